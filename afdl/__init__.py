@@ -1,0 +1,1 @@
+"""Train, compare and run atrial-fibrillation detectors on ECG."""

@@ -1,0 +1,1 @@
+"""Databases, downloads, simulation, splits, the cache and the DataModule."""

@@ -1,0 +1,1 @@
+"""From AF probability over time to episodes, burden and a verdict."""

@@ -1,0 +1,35 @@
+"""What every model makes of a recording: AF probability over time."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from afdl.records.recording import Recording, Span
+
+Progress = Callable[[float], None]
+"""Called with the share of the work that is done, from 0 to 1."""
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """AF probability in consecutive cells of time: cell `i` runs from `edges_s[i]` to `edges_s[i + 1]`."""
+
+    edges_s: NDArray[np.float64]
+    probability: NDArray[np.float32]
+    """NaN where the model cannot judge."""
+    threshold: float = 0.5
+    """The probability above which this model calls AF."""
+    other_probability: NDArray[np.float32] | None = None
+    """For each cell, how likely a rhythm that is not AF is abnormal, from models that can tell."""
+    beats_s: NDArray[np.float64] | None = None
+    """Set, with `unreadable`, by a model that has already surveyed the recording, to save doing it twice."""
+    unreadable: tuple[Span, ...] = ()
+
+
+class Detector(Protocol):
+    """Anything, trained or rule-based, that turns a recording into a track."""
+
+    def track(self, recording: Recording, progress: Progress | None = None) -> Track: ...

@@ -1,0 +1,5 @@
+"""The one error that users are meant to see."""
+
+
+class AfdlError(ValueError):
+    """Bad input or a bad setting. The message names the file or setting, the cause and the remedy."""

@@ -1,0 +1,1 @@
+"""Metrics, thresholds, episode scores and plots."""

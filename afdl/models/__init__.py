@@ -1,0 +1,1 @@
+"""Wavelet layers, the bispectrum, and a file for each model."""

@@ -1,0 +1,1 @@
+"""Recordings, and a reader for each file format."""

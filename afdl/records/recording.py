@@ -1,0 +1,84 @@
+"""The one thing that readers return."""
+
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+Samples = NDArray[np.float32]
+
+
+class Span(NamedTuple):
+    """A stretch of time, in seconds from the start of the recording."""
+
+    start_s: float
+    end_s: float
+
+
+class Rhythm(NamedTuple):
+    """A stretch of one reference rhythm.
+
+    `label` is the WFDB note without its bracket (`N`, `AFIB`, `AFL`, `B`, ...). Labels given to a whole
+    recording are `N`, `AFIB`, `OTHER` or `NOISE`.
+    """
+
+    start_s: float
+    end_s: float
+    label: str
+
+
+class Signal(Protocol):
+    """One lead that can be sliced: an array, or a file that is read a piece at a time."""
+
+    def __len__(self) -> int: ...
+
+    def __getitem__(self, piece: slice, /) -> Samples: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """One ECG lead with what is known about it. It may hold beats and no samples."""
+
+    samples: Samples | None
+    """In mV where `calibrated`, NaN where missing. None for beats alone, or while `stream` is unread."""
+    rate_hz: float
+    lead: str | None = None
+    person: str | None = None
+    """An id that keeps one person on one side of a split; never a name from a header."""
+    beats: NDArray[np.int64] | None = None
+    """Sample indices at `rate_hz`, ascending."""
+    beat_symbols: NDArray[np.str_] | None = None
+    """The WFDB symbol of each beat (`N`, `V`, `A`, ...), where annotated."""
+    rhythms: tuple[Rhythm, ...] = ()
+    gaps: tuple[Span, ...] = ()
+    """Where beats are known to be missing, in a recording of beats alone."""
+    source: str = ""
+    start_time: datetime | None = None
+    """The clock at the first sample. Year 1 means that the file gives a time of day and no date."""
+    calibrated: bool = True
+    """False when the file does not say what its numbers are in mV."""
+    warnings: tuple[str, ...] = ()
+    stream: Signal | None = field(default=None, repr=False)
+    """The samples, still in their file, so that days of ECG need not fit in memory."""
+    stated_duration_s: float | None = None
+    """The length of a recording of beats alone, where its file gives one."""
+
+    @property
+    def signal(self) -> Signal | None:
+        """The samples, wherever they are; slice it to read them."""
+        return self.samples if self.samples is not None else self.stream
+
+    @property
+    def duration_s(self) -> float:
+        if self.signal is not None:
+            return len(self.signal) / self.rate_hz
+        last_beat_s = self.beats[-1] / self.rate_hz if self.beats is not None and len(self.beats) else 0.0
+        return float(max(last_beat_s, self.stated_duration_s or 0.0))
+
+    def loaded(self) -> "Recording":
+        """The same recording with its samples in memory."""
+        if self.stream is None:
+            return self
+        return replace(self, samples=self.stream[0 : len(self.stream)], stream=None)

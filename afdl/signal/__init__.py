@@ -1,0 +1,1 @@
+"""Resampling, cleaning, beat detectors and intervals."""
