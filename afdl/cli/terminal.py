@@ -1,0 +1,15 @@
+"""Text that is safe to put on a terminal."""
+
+import sys
+
+
+def printable(text: str) -> str:
+    """`text` on one line, with control characters spelled out so that a file cannot steer the terminal."""
+    return "".join(
+        char if char.isprintable() or char in "\u00a0\u202f\u3000" else ascii(char)[1:-1] for char in text
+    )
+
+
+def print_error(message: str) -> None:
+    """Print a message to stderr, keeping its own line breaks."""
+    print("afdl: " + "\n".join(map(printable, message.split("\n"))), file=sys.stderr)
