@@ -1,0 +1,60 @@
+"""Models by name. A name is only ever looked up: it never says what to import."""
+
+import importlib
+import importlib.util
+import inspect
+import os
+import pkgutil
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import afdl.models
+from afdl.errors import AfdlError
+
+_MODELS: dict[str, type] = {}
+
+
+def register(name: str, model_class: type) -> None:
+    _MODELS[name] = model_class
+
+
+def build_model(name: str, settings: Mapping[str, Any]) -> Any:
+    """A new model of the class registered as `name`."""
+    model_class = _find(name)
+    signature = inspect.signature(model_class.__init__)  # type: ignore[misc]
+    try:
+        signature.bind(None, **settings)
+    except TypeError as error:
+        known = ", ".join(list(signature.parameters)[1:])
+        raise AfdlError(f"model={name}: {error}. Its settings are: {known}.") from error
+    return model_class(**settings)
+
+
+def _find(name: str) -> type:
+    _import_users_files()
+    built_in = [module.name for module in pkgutil.walk_packages(afdl.models.__path__, "afdl.models.")]
+    # The module named after the model goes first, since the others may pull in slow libraries.
+    for module in sorted(built_in, key=lambda module: name not in module.split(".")):
+        if name in _MODELS:
+            break
+        importlib.import_module(module)
+    if name not in _MODELS:
+        raise AfdlError(
+            f"{name!r:.60} is not a known model. Choose one of: {', '.join(sorted(_MODELS))}; "
+            "or, for a model of your own, set AFDL_MODELS to its Python file."
+        )
+    return _MODELS[name]
+
+
+def _import_users_files() -> None:
+    for file in filter(None, os.environ.get("AFDL_MODELS", "").split(os.pathsep)):
+        module_name = f"afdl_user_{Path(file).stem}"
+        if module_name in sys.modules:
+            continue
+        spec = importlib.util.spec_from_file_location(module_name, file)
+        if spec is None or spec.loader is None or not Path(file).is_file():
+            raise AfdlError(f"AFDL_MODELS: {file} is not a Python file. List files, separated as in PATH.")
+        module = sys.modules[module_name] = importlib.util.module_from_spec(spec)
+        spec.loader.exec_module(module)
