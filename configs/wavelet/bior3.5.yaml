@@ -1,0 +1,1 @@
+name: bior3.5

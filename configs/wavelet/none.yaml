@@ -1,0 +1,2 @@
+# The ablation: pooling and upsampling in place of the transforms.
+name: none

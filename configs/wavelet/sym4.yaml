@@ -1,0 +1,1 @@
+name: sym4
