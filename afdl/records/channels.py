@@ -1,0 +1,111 @@
+"""From the channels of a file to a Recording of its best ECG lead."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+from afdl.errors import AfdlError
+from afdl.records.labels import Kind, fold, kind_of, millivolts_per, standard_lead
+from afdl.records.limits import check_length, check_rate
+from afdl.records.quality import clarity
+from afdl.records.recording import Recording, Signal
+from afdl.records.request import ACCEPTED, Request
+from afdl.records.streams import Scaled
+
+LOWEST_ECG_RATE_HZ = 50
+LEAD_II_BONUS = 0.25
+FIRST_LEAD_BONUS = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Channel:
+    """One signal of a file, in the file's own unit."""
+
+    name: str
+    """What may be shown to the user."""
+    unit: str
+    rate_hz: float | None
+    signal: Signal
+    heading: str | None = None
+    """The file's own text, where that may hold more than `name` shows."""
+
+    @property
+    def label(self) -> str:
+        return self.name if self.heading is None else self.heading
+
+    @property
+    def kind(self) -> Kind:
+        return kind_of(self.label, self.unit)
+
+
+def recording_of(
+    channels: Sequence[Channel],
+    request: Request,
+    start_time: datetime | None = None,
+    warnings: Sequence[str] = (),
+) -> Recording:
+    """The lead that was asked for, or else the best one, as a stream in mV."""
+    if request.intervals:
+        raise AfdlError("it holds ECG samples, not RR intervals; leave out --intervals")
+    if request.lead is None:
+        channel = _best(channels, request)
+    else:
+        channel = channels[find_lead(request.lead, [c.label for c in channels], [c.name for c in channels])]
+    if channel.rate_hz is not None:
+        check_rate(channel.rate_hz)
+    rate_hz, rate_warnings = request.settle_rate(channel.rate_hz)
+    check_length(len(channel.signal), rate_hz)
+    if not len(channel.signal):
+        raise AfdlError(f"it has a header but no samples; {ACCEPTED}")
+    millivolts = millivolts_per(channel.unit)
+    return Recording(
+        samples=None,
+        stream=Scaled(channel.signal, millivolts or 1.0),
+        rate_hz=float(rate_hz),
+        lead=channel.name or None,
+        start_time=start_time,
+        calibrated=millivolts is not None,
+        warnings=(*warnings, *rate_warnings),
+    )
+
+
+def find_lead(lead: str | int, labels: Sequence[str], names: Sequence[str]) -> int:
+    """The position of the channel that `lead` means: a name, an index from 0, or a standard lead."""
+    wanted = fold(str(lead))
+    if isinstance(lead, str):
+        for known in (labels, names):
+            if wanted in (folded := [fold(text) for text in known]):
+                return folded.index(wanted)
+    if wanted.isdecimal() and len(wanted) < 9:
+        if int(wanted) < len(labels):
+            return int(wanted)
+    elif (standard := standard_lead(wanted)) and standard in (leads := [standard_lead(x) for x in labels]):
+        return leads.index(standard)
+    raise AfdlError(f"it has no lead {lead!r}; pass --lead with a name or index from {_listed(names)}")
+
+
+def _best(channels: Sequence[Channel], request: Request) -> Channel:
+    candidates = [channel for channel in channels if channel.kind != Kind.OTHER]
+    if not candidates:
+        found = f"its channels are {_listed([c.name for c in channels])}" if channels else "it has no signals"
+        raise AfdlError(f"it has no ECG channel: {found}. Pass --lead if one of them is an ECG; {ACCEPTED}")
+    fast = [c for c in candidates if c.rate_hz is None or c.rate_hz >= LOWEST_ECG_RATE_HZ]
+    candidates = (
+        [c for c in candidates if c.kind == Kind.ECG and (c in fast or not fast)] or fast or candidates
+    )
+    if len(candidates) == 1:
+        return candidates[0]
+
+    def merit(channel: Channel) -> float:
+        rate_hz, _ = request.settle_rate(channel.rate_hz)
+        check_rate(rate_hz)
+        is_lead_ii = standard_lead(channel.label) == "ii"
+        bonus = LEAD_II_BONUS if is_lead_ii else FIRST_LEAD_BONUS * (channel is candidates[0])
+        return clarity(channel.signal, rate_hz) * (1 + bonus)
+
+    return max(candidates, key=merit)
+
+
+def _listed(names: Sequence[str]) -> str:
+    shown = ", ".join(f"{index}: {name or 'unnamed'}" for index, name in enumerate(names[:24]))
+    return shown + (f" and {len(names) - 24} more" if len(names) > 24 else "")

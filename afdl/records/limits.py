@@ -1,0 +1,47 @@
+"""How much a reader accepts. docs/formats.md lists the same figures."""
+
+import math
+
+from afdl.errors import AfdlError
+
+MAX_DAYS = 400
+MAX_DURATION_S = MAX_DAYS * 86_400
+MAX_SAMPLES = 2**34
+MAX_LOADED_SAMPLES = 2**32
+MAX_RATE_HZ = 100_000
+MAX_CHANNELS = 1024
+MAX_SEGMENTS = 100_000
+MAX_HEADER_BYTES = 4 * 2**20
+MAX_ANNOTATION_BYTES = 256 * 2**20
+MAX_TABLE_BYTES = 128 * 2**30
+MAX_LINE_BYTES = 64 * 2**20
+MAX_ZIP_MEMBERS = 200_000
+MAX_UNPACKED_BYTES = 64 * 2**30
+MAX_PACKING_RATIO = 200
+"""Of a zip member over `FREELY_UNPACKED_BYTES`; ECG packs about 3 to 10 times."""
+FREELY_UNPACKED_BYTES = 8 * 2**20
+
+
+def check_rate(rate_hz: float) -> None:
+    """Refuse a rate that no recording has. Whether it is enough for a detector is not decided here."""
+    if not (math.isfinite(rate_hz) and 0 < rate_hz <= MAX_RATE_HZ):
+        raise AfdlError(
+            f"a sampling rate of {rate_hz:g} Hz is impossible; it must be above 0 and at most "
+            f"{MAX_RATE_HZ:,} Hz"
+        )
+
+
+def check_length(count: float, rate_hz: float) -> None:
+    """Refuse a recording of `count` samples that is past the limits."""
+    check_rate(rate_hz)
+    if not (count <= MAX_SAMPLES and count / rate_hz <= MAX_DURATION_S):
+        raise AfdlError(
+            f"it spans {count / rate_hz / 86_400:.6g} days at a rate of {rate_hz:g} Hz, past the limit of "
+            f"{MAX_DAYS} days and {MAX_SAMPLES:,} samples; check its rate and times, or split it"
+        )
+
+
+def check_count(count: int, limit: int, things: str) -> None:
+    """Refuse more than `limit` of `things`."""
+    if count > limit:
+        raise AfdlError(f"it has {count:,} {things}, past the limit of {limit:,}; export a part of it")

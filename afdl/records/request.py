@@ -1,0 +1,40 @@
+"""What a user asks of a reader."""
+
+from dataclasses import dataclass
+
+from afdl.errors import AfdlError
+
+ACCEPTED = (
+    "afdl reads WFDB, EDF, BDF, ISHNE, NumPy arrays, Apple Health export zips, and text tables of ECG "
+    "samples or RR intervals"
+)
+RATE_TOLERANCE = 0.01
+
+
+@dataclass(frozen=True)
+class Request:
+    """The options of `open_recording`."""
+
+    lead: str | int | None = None
+    rate_hz: float | None = None
+    intervals: bool = False
+    part: str | None = None
+    """Which of the recordings in one file: the text after `::` in its name."""
+
+    def settle_rate(self, stated_hz: float | None) -> tuple[float, tuple[str, ...]]:
+        """The rate to use, and a warning if the one asked for contradicts the file.
+
+        The file wins, so that one `--rate` can serve the bare files of a mixed folder.
+        """
+        if stated_hz is None:
+            if self.rate_hz is None:
+                raise AfdlError(
+                    "it gives no sampling rate and no times; pass --rate HZ (rate_hz in Python) for ECG "
+                    "samples, or --intervals if the numbers are RR intervals"
+                )
+            return self.rate_hz, ()
+        if self.rate_hz is None or abs(self.rate_hz / stated_hz - 1) <= RATE_TOLERANCE:
+            return stated_hz, ()
+        return stated_hz, (
+            f"--rate {self.rate_hz:g} was not used: the file itself gives a rate of {stated_hz:g} Hz",
+        )
