@@ -1,0 +1,170 @@
+"""The DataModule: a corpus, its split, and the examples that one model takes from each side."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pytorch_lightning import LightningDataModule
+
+from afdl.data.batches import Batches
+from afdl.data.corpus import Corpus, describe_skips
+from afdl.data.examples import Kind, TrackCells, check_range
+from afdl.data.listing import RecordRef
+from afdl.data.splits import SIDES, Split, split_people
+from afdl.data.store import store_examples
+from afdl.data.stretches import Examples
+from afdl.data.survey import Label, Record
+from afdl.errors import AfdlError
+
+OwnBatches = Callable[[Sequence[RecordRef], bool, int], Iterable[Any] | None]
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """The keys under `examples` in configs/train.yaml."""
+
+    batch_size: int = 128
+    negatives: Sequence[str] = ("normal", "other")
+    balanced: bool = True
+    per_training: int | None = None
+    per_epoch: int | None = None
+    per_validation: int | None = 8192
+    per_record: int | None = None
+    balanced_scoring: bool = False
+
+    def __post_init__(self) -> None:
+        check_range("examples.batch_size", self.batch_size, 1, 65536)
+        for name in ("per_training", "per_epoch", "per_validation", "per_record"):
+            if getattr(self, name) is not None:
+                check_range(f"examples.{name}", getattr(self, name), 1, 10**12)
+        if not self.negatives or any(name not in ("normal", "other") for name in self.negatives):
+            raise AfdlError(f"examples.negatives={self.negatives}: give [normal] or [normal,other].")
+
+    @property
+    def negative_labels(self) -> list[Label]:
+        return [Label[name.upper()] for name in self.negatives]
+
+
+class Selection:
+    """What one kind of example finds in a corpus."""
+
+    def __init__(self, corpus: Corpus, kind: Kind) -> None:
+        self.corpus, self.kind = corpus, kind
+        self.skipped = dict(corpus.skipped)
+        self.notes: list[str] = []
+        self._examples: Examples | None = None
+        self.places = {record.ref.id: place for place, record in enumerate(corpus.records)}
+        if not isinstance(kind, TrackCells):
+            self._examples, skipped, with_gaps = store_examples(corpus.records, kind)
+            self.skipped |= skipped
+            self.notes += describe_skips(skipped)
+            if with_gaps:
+                self.notes.append(f"{with_gaps:,} records have NaN samples; no example is cut across them.")
+
+    def examples(self, records: Iterable[Record]) -> Examples | None:
+        """The examples in `records`; None for a model that is scored on its tracks."""
+        if self._examples is None:
+            return None
+        return self._examples.having("record", [self.places[record.ref.id] for record in records])
+
+
+class EcgData(LightningDataModule):
+    """Checks on construction that the split can train and validate the model."""
+
+    def __init__(
+        self,
+        selection: Selection,
+        split: Split,
+        sampling: Sampling,
+        seed: int,
+        normal_only: bool = False,
+        own_batches: OwnBatches | None = None,
+    ) -> None:
+        super().__init__()
+        self.selection, self.sampling, self.seed = selection, sampling, seed
+        self._own_batches = own_batches
+        self._normal_only = normal_only
+        self.training_batches: Batches | None = None
+        records = selection.corpus.records
+        if split.by == "person":
+            self.records = split_people(records, split)
+            self.examples = {side: selection.examples(self.records[side]) for side in SIDES}
+        else:
+            self._split_examples(selection, split)
+        negatives = sampling.negative_labels
+        self._require("val", [Label.AF], "AF")
+        self._require("val", [Label.NORMAL] if normal_only else negatives, "rhythm free of AF")
+        self._require("train", [Label.NORMAL] if normal_only else negatives, "rhythm free of AF")
+        if not normal_only:
+            self._require("train", [Label.AF], "AF")
+        self._require("test", [Label.AF, *negatives], "labelled rhythm")
+
+    def train_dataloader(self) -> Iterable[Any]:
+        own = self._own("train")
+        if own is not None:
+            return own
+        self.training_batches = self._batches("train", self.sampling.per_epoch)
+        return self.training_batches
+
+    def val_dataloader(self) -> Iterable[Any]:
+        own = self._own("val")
+        return self._batches("val", self.sampling.per_validation) if own is None else own
+
+    def _own(self, side: str) -> Iterable[Any] | None:
+        if self._own_batches is None:
+            return None
+        seed = self.seed + (self.trainer.global_rank if self.trainer else 0)
+        return self._own_batches([record.ref for record in self.records[side]], side == "train", seed)
+
+    def _batches(self, side: str, per_epoch: int | None) -> Batches:
+        examples, negatives = self.examples[side], self.sampling.negative_labels
+        if examples is None:
+            raise AfdlError("A model that takes TrackCells must supply batches. Define its own_batches.")
+        if side == "train" and self.sampling.per_training:
+            examples = examples.thinned(self.sampling.per_training)
+        if self._normal_only:
+            classes = [[Label.NORMAL]]
+        else:
+            classes = [negatives, [Label.AF]] if self.sampling.balanced else [[*negatives, Label.AF]]
+        return Batches(
+            [examples.having("label", labels) for labels in classes],
+            self.sampling.batch_size,
+            per_epoch,
+            self.seed,
+            rank=self.trainer.global_rank if self.trainer else 0,
+            processes=self.trainer.world_size if self.trainer else 1,
+            repeat=side == "val",
+        )
+
+    def _split_examples(self, selection: Selection, split: Split) -> None:
+        """Deal examples at random, class by class, with no regard to whose they are."""
+        records = selection.corpus.records
+        examples = selection.examples(records)
+        if examples is None:
+            raise AfdlError(f"split={split.name} deals out examples, and this model takes whole recordings.")
+        labels, random = examples.column("label"), np.random.default_rng(split.seed)
+        sides = np.empty(len(labels), np.int64)
+        for label in Label:
+            own = random.permutation(np.flatnonzero(labels == label))
+            sides[own] = split.deal(len(own))
+        dealt = {side: examples.take(np.flatnonzero(sides == index)) for index, side in enumerate(SIDES)}
+        self.examples = dict(dealt)
+        self.records = {
+            side: [records[place] for place in np.unique(own.stretches["record"])]
+            for side, own in dealt.items()
+        }
+
+    def _require(self, side: str, labels: list[Label], what: str) -> None:
+        examples = self.examples[side]
+        if examples is None:
+            present = {label for record in self.records[side] for *_, label in record.offered_spans}
+        else:
+            present = set(np.unique(examples.stretches["label"]))
+        if not present.intersection(labels):
+            name = {"train": "training", "val": "validation", "test": "test"}[side]
+            raise AfdlError(
+                f"data={self.selection.corpus.name}: the {name} side of the split has no {what} that this "
+                "model can use. It takes at least three people with AF and three without, in records that "
+                "are not skipped: add records, or mix databases with data=mixed."
+            )
