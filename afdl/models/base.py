@@ -69,7 +69,7 @@ class Model(LightningModule):
         self.register_buffer("score_scale", torch.tensor(1.0))
 
     def score(self, batch: Batch) -> Tensor:
-        """(batch,) on any scale, higher for AF; NaN where it cannot judge. Called in eval mode, no autocast."""
+        """(batch,) on any scale, higher for AF; NaN if it cannot judge. Run in eval mode, no autocast."""
         raise NotImplementedError
 
     def prepare(self) -> None:
