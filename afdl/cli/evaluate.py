@@ -1,0 +1,86 @@
+"""`afdl evaluate`: score a finished model on other data."""
+
+import argparse
+import json
+import math
+from pathlib import Path
+
+_EXAMPLES = """examples:
+  afdl evaluate outputs/RUN data=mitdb
+  afdl evaluate data=folder data.path=my_records      (the shipped detector)
+
+settings: data=NAME and its data.* keys, as for `afdl train`; examples.negatives=[normal,other],
+examples.per_record=N, examples.balanced_scoring=true and examples.batch_size=N."""
+
+
+def main(argv: list[str]) -> int:
+    parser = _parser()
+    options = parser.parse_intermixed_args(argv)
+    # A folder's name may hold "=" too.
+    overrides = [word for word in options.words if "=" in word and not Path(word).exists()]
+    targets = [Path(word) for word in options.words if word not in overrides]
+    if len(targets) > 1:
+        parser.error(f"give one run or checkpoint, not {len(targets)}; settings look like data=mitdb")
+    if not 0 <= options.skip_s < math.inf:
+        parser.error("--skip-s must be 0 or more")
+
+    from rich.console import Console
+
+    from afdl.evaluation.episode_table import score_table
+    from afdl.training.analyser import Analyser
+    from afdl.training.console import number, print_cautions, print_figures, quiet_libraries, say
+    from afdl.training.evaluation import evaluate
+
+    analyser = Analyser(options.lead, options.intervals, options.skip_s, options.flutter)
+    with quiet_libraries():
+        metrics, notes, folder = evaluate(
+            targets[0] if targets else None, overrides, analyser, options.output, options.include_seen
+        )
+    if options.json:
+        print(json.dumps(metrics))
+        return 0
+    say(*notes)
+    print_figures(
+        f"{metrics['model']} on {metrics['data']}, AF against {' and '.join(metrics['negatives'])}",
+        metrics["test"],
+    )
+    say(
+        f"Stored thresholds: {metrics['threshold']:.4g} by window, {metrics['recording_threshold']:.4g} by recording."
+    )
+    if challenge := metrics["challenge"]:
+        by_class = ", ".join(f"{name} {number(f1)}" for name, f1 in challenge["f1"].items())
+        say(
+            f"CinC 2017 score of {challenge['count']:,} strips: {number(challenge['score'])} (F1: {by_class})."
+        )
+    if metrics["long_recordings"]:
+        Console().print("", score_table(metrics["long_recordings"]["by_record"]))
+    print_cautions(metrics)
+    say(f"Saved in {folder}")
+    return 0
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="afdl evaluate",
+        usage="afdl evaluate [RUN_OR_CHECKPOINT_OR_ONNX] data=NAME [KEY=VALUE ...] [options]",
+        description="Score a model at its stored threshold, on people that it has not seen.",
+        epilog=_EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    add = parser.add_argument
+    add("words", nargs="*", help=argparse.SUPPRESS)
+    add(
+        "--output", type=Path, metavar="FOLDER", help="default: RUN/evaluation/DATA, or a new one in outputs/"
+    )
+    add("--json", action="store_true", help="print metrics.json in place of the tables")
+    add("--include-seen", action="store_true", help="also score people who were trained or validated on")
+    add("--lead", metavar="NAME_OR_INDEX", help="score this lead of each record")
+    add("--intervals", action="store_true", help="give the model the annotated beats and no signal")
+    add("--skip-s", type=float, default=0.0, help="seconds to skip in each long recording (EC57: 300)")
+    add(
+        "--flutter",
+        choices=("exclude", "not_af", "af"),
+        default="exclude",
+        help="how flutter counts in long recordings (EC57: not_af)",
+    )
+    return parser

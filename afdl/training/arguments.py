@@ -1,0 +1,55 @@
+"""The command line as Hydra gets it: with a resumed run's overrides, and a folder of its own."""
+
+import secrets
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+from afdl.errors import AfdlError
+from afdl.training.run_folder import read_run
+
+_FLAGS_WITH_VALUE = {"--config-dir", "-cd", "--config-path", "-cp", "--config-name", "-cn", "--cfg", "-c"}
+_FLAGS_WITH_VALUE |= {"--package", "-p", "--info", "-i"}
+
+
+def complete(argv: Sequence[str]) -> list[str]:
+    """Overrides and then flags, since Hydra refuses a flag between two overrides."""
+    flags, overrides = [], []
+    for before, argument in zip(["", *argv], argv, strict=False):
+        is_flag = argument.startswith("-") or (before in _FLAGS_WITH_VALUE and "=" not in argument)
+        (flags if is_flag else overrides).append(argument)
+    folder = new_folder()
+    earlier = []
+    given = {key_of(override): override.partition("=")[2].strip("'\"") for override in overrides}
+    if given.get("resume", "null") != "null":
+        last = last_checkpoint(given["resume"])
+        # Hydra's own keys can name classes to import, so none is taken from a file.
+        stored = read_run(last.parent)["overrides"]
+        earlier = [override for override in stored if "hydra" not in key_of(override).split(".")[0]]
+        folder = f"'{last.parent}'"
+    by_key = {
+        key_of(override): override
+        for override in (f"hydra.run.dir={folder}", f"hydra.sweep.dir={folder}", *earlier, *overrides)
+    }
+    return [*by_key.values(), *flags]
+
+
+def new_folder() -> str:
+    """The random part keeps apart runs that start in the same second."""
+    return f"outputs/{time.strftime('%Y-%m-%d_%H-%M-%S')}_{secrets.token_hex(3)}"
+
+
+def key_of(override: str) -> str:
+    return override.partition("=")[0].lstrip("+~")
+
+
+def last_checkpoint(resume: str) -> Path:
+    """The file that `resume=` means: itself, or the one in a run's folder."""
+    path = Path(resume).expanduser().absolute()
+    path = path / "last.ckpt" if path.is_dir() else path
+    if not path.is_file():
+        raise AfdlError(
+            f"resume={resume}: there is no {path}. Give the folder of a network's run that got as far as "
+            "its first checkpoint, or start again without resume."
+        )
+    return path

@@ -1,0 +1,79 @@
+"""A run's checks on itself: ways in which good figures can be false, and figures that are no good."""
+
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from afdl.data.survey import Label, Record
+from afdl.evaluation.predictions import Predictions
+
+_TELLING_ACCURACY = 0.9
+
+
+def audit_split(sides: Mapping[str, Sequence[Record]]) -> list[str]:
+    """Warnings for people, and for signals under different names, that are on more than one side."""
+    warnings = []
+    if shared := _on_several_sides(sides, lambda record: record.ref.person):
+        warnings.append(
+            f"the same person is on both sides of the split ({len(shared):,} in all, such as "
+            f"{shared[0][0].ref.person}), so the test figures are too good. Use split=person."
+        )
+    copies = [ids for own in _on_several_sides(sides, lambda r: r.digest) if len(ids := _ids(own)) > 1]
+    if copies:
+        warnings.append(
+            f"a duplicate signal is on both sides of the split ({len(copies):,} in all, such as "
+            f"{copies[0][0]} and {copies[0][1]}). Remove the copies, or give them the same person."
+        )
+    return warnings
+
+
+def audit_sources(records: Sequence[Record], negatives: Sequence[Label]) -> list[str]:
+    """A warning when guessing the label from the database has a high balanced accuracy, by time."""
+    time_s: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(2))
+    for record in records:
+        for start_s, end_s, label in record.offered_spans:
+            if label == Label.AF or label in negatives:
+                time_s[record.ref.database][int(label == Label.AF)] += end_s - start_s
+    table = np.array(list(time_s.values())).reshape(-1, 2)
+    if not table.sum(axis=0).all():
+        return []
+    accuracy = (table / table.sum(axis=0)).max(axis=1).sum() / 2
+    if accuracy < _TELLING_ACCURACY:
+        return []
+    return [
+        f"the label can be told from the source database alone (balanced accuracy {accuracy:.2f}), so the "
+        "model may be telling devices apart. Test on a database that holds both classes."
+    ]
+
+
+def audit_figures(figures: Mapping[str, Any], windows: Predictions) -> list[str]:
+    """A warning when F1 is not above that of calling everything AF at one level, or within chance at both."""
+    if windows.is_af.all() or not windows.is_af.any():
+        return ["the test data holds only one class, so some figures are undefined. Add people."]
+    levels = {"window": figures, "recording": figures["by_recording"]}
+    lost = [name for name, own in levels.items() if own["f1_gain"] <= 1e-9]
+    is_unsure = all(own["intervals"].get("f1_gain", [1])[0] <= 0 for own in levels.values())
+    if not lost and not is_unsure:
+        return []
+    level = lost[0] if lost else "recording"
+    return [
+        f"the model does no better than calling everything AF (F1 by {level} {levels[level]['f1']:.3f} "
+        f"against {levels[level]['f1_all_af']:.3f}{'' if lost else ', a gap within chance'})."
+    ]
+
+
+def _on_several_sides(
+    sides: Mapping[str, Sequence[Record]], key_of: Callable[[Record], str | None]
+) -> list[list[Record]]:
+    records, found_on = defaultdict(list), defaultdict(set)
+    for side, own in sides.items():
+        for record in own:
+            records[key_of(record)].append(record)
+            found_on[key_of(record)].add(side)
+    return [own for key, own in records.items() if key is not None and len(found_on[key]) > 1]
+
+
+def _ids(records: Sequence[Record]) -> list[str]:
+    return list(dict.fromkeys(record.ref.id for record in records))

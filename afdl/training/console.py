@@ -1,0 +1,89 @@
+"""What a run prints, and what libraries may not."""
+
+import logging
+import sys
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+SIMULATED_NOTE = (
+    "This ECG is simulated, so the figures say nothing about patients. For real ECG, add data=cinc2017."
+)
+_ROWS = {
+    "auc": "AUC",
+    "f1": "F1",
+    "f1_all_af": "F1 if all called AF",
+    "sensitivity": "Sensitivity",
+    "specificity": "Specificity",
+    "ppv": "PPV",
+    "npv": "NPV",
+    "accuracy": "Accuracy",
+    "lr_plus": "LR+",
+    "lr_minus": "LR-",
+    "prevalence": "Prevalence",
+}
+
+
+@contextmanager
+def quiet_libraries() -> Iterator[None]:
+    """Hide libraries' warnings, tips and adverts, unless Python was started with -W or PYTHONWARNINGS."""
+    before = logging.root.manager.disable
+    with warnings.catch_warnings():
+        if not sys.warnoptions:
+            warnings.simplefilter("ignore")
+            logging.disable(logging.WARNING)
+        try:
+            yield
+        finally:
+            logging.disable(before)
+
+
+def say(*lines: str, style: str = "") -> None:
+    for line in "\n".join(lines).splitlines():
+        Console().print(_plain(line), style=style, soft_wrap=True)
+
+
+def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for name in header:
+        table.add_column(_plain(name), overflow="fold")
+    for row in rows:
+        table.add_row(*map(_plain, row))
+    console = Console()
+    say(f"\n{title}", style="bold")
+    # A log file has no edge to wrap at.
+    (console if console.is_terminal else Console(width=240)).print(table)
+
+
+def print_figures(title: str, figures: Mapping[str, Any]) -> None:
+    """The closing table: by window and by recording, with 95 % intervals over people."""
+    levels = {"window": figures, "recording": figures["by_recording"]}
+    header = ["", *(f"By {level} ({own['count']:,})" for level, own in levels.items())]
+    rows = [[label, *(_with_interval(own, name) for own in levels.values())] for name, label in _ROWS.items()]
+    print_table(f"{title} [95 % interval over people]", header, rows)
+
+
+def print_cautions(metrics: Mapping[str, Any]) -> None:
+    say(*(f"Warning: {warning}" for warning in metrics["warnings"]), style="yellow")
+    if metrics["simulated"]:
+        say(SIMULATED_NOTE)
+
+
+def number(value: float | None) -> str:
+    return "-" if value is None else f"{value:.3f}"
+
+
+def _with_interval(figures: Mapping[str, Any], name: str) -> str:
+    bounds = figures.get("intervals", {}).get(name)
+    return number(figures[name]) + (f" [{number(bounds[0])}, {number(bounds[1])}]" if bounds else "")
+
+
+def _plain(text: str) -> Text:
+    """Names come from users' files, so they are neither markup nor terminal commands."""
+    return Text("".join(char if char.isprintable() else ascii(char)[1:-1] for char in text))

@@ -1,0 +1,129 @@
+"""Predictions and figures for labelled records, from cut examples or from whole tracks."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+from torch import distributed
+
+from afdl.data.cache import with_progress
+from afdl.data.examples import TrackCells
+from afdl.data.module import Sampling, Selection
+from afdl.data.stretches import Examples
+from afdl.data.survey import Label, Record
+from afdl.detection.track import Detector, Track
+from afdl.errors import AfdlError
+from afdl.evaluation.metrics import Figures, figures
+from afdl.evaluation.predictions import Predictions
+from afdl.models.base import Model
+from afdl.training.track_cells import read_cells, unlabelled
+
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
+
+
+class Scorer:
+    """Scores one detector on records of one corpus."""
+
+    def __init__(self, detector: Detector, selection: Selection, sampling: Sampling) -> None:
+        self._detector, self._selection, self._sampling = detector, selection, sampling
+        self._people = np.unique([r.ref.person for r in selection.corpus.records], return_inverse=True)[1]
+        self.stated_threshold = 0.5
+        """What the tracks state, for a detector that is scored on them."""
+        self.skipped: dict[str, str] = {}
+        """Why the detector refused a record, by id."""
+
+    @property
+    def thresholds(self) -> tuple[float, float]:
+        """For windows and for recordings."""
+        if isinstance(self._detector, Model) and not isinstance(self._selection.kind, TrackCells):
+            return float(self._detector.threshold), float(self._detector.recording_threshold)
+        return self.stated_threshold, self.stated_threshold
+
+    def predict(
+        self, records: Sequence[Record], examples: Examples | None, most: float = math.inf
+    ) -> Predictions:
+        """Score `examples`, or else the tracks of `records`. `most` is a count, or a share below 1."""
+        if examples is None or not isinstance(self._detector, Model):
+            return self.predict_tracks(
+                records, lambda record: self._detector.track(unlabelled(record.ref.load()))
+            )
+        if self._sampling.per_record:
+            examples = examples.thinned(self._sampling.per_record, per_record=True)
+        if (wanted := most * len(examples) if most < 1 else most) < len(examples):
+            examples = examples.thinned(math.ceil(wanted / len(np.unique(examples.stretches["label"]))))
+        score, cut = self._detector.scores, examples.batch
+        parts = _shared_out(
+            lambda part: score(cut(np.asarray(part))), examples.in_order(self._sampling.batch_size)
+        )
+        if any(part.ndim != 1 for part in parts) or sum(map(len, parts)) != len(examples):
+            raise AfdlError(f"model={self._detector.name}: its score must give one number for each example.")
+        scores = np.concatenate([np.empty(0), *parts])
+        return self._predictions(
+            scores, examples.column("label"), examples.spans_s()[:, 0], examples.column("record")
+        )
+
+    def predict_tracks(self, records: Sequence[Record], track_of: Callable[[Record], Track]) -> Predictions:
+        kind = self._selection.kind
+        cell_s = kind.duration_s if isinstance(kind, TrackCells) else TrackCells.duration_s
+
+        def score(record: Record) -> tuple[NDArray[np.float64], float] | str:
+            try:
+                track = track_of(record)
+            except AfdlError as error:
+                return str(error)
+            return read_cells(record, track, cell_s), track.threshold
+
+        cells, places = [np.empty((0, 3))], []
+        for record, outcome in zip(records, _shared_out(score, records), strict=True):
+            if isinstance(outcome, str):
+                self.skipped[record.ref.id] = outcome
+            else:
+                own, self.stated_threshold = outcome
+                cells.append(own)
+                places += [self._selection.places[record.ref.id]] * len(own)
+        scores, labels, times_s = np.concatenate(cells).T
+        return self._predictions(scores, labels, times_s, np.array(places, np.int64))
+
+    def own(self, windows: Predictions) -> Predictions:
+        """The windows that the model answers for: AF, and the classes that are its negatives."""
+        own = windows.against("normal" in self._sampling.negatives, "other" in self._sampling.negatives)
+        return own.balanced() if self._sampling.balanced_scoring else own
+
+    def figures(self, windows: Predictions, intervals: bool) -> Figures:
+        own, recordings = self.own(windows), windows.by_recording()
+        threshold, recording_threshold = self.thresholds
+        views = {
+            "by_recording": own.by_recording(),
+            "by_recording_against_normal": recordings.against(other=False),
+            "by_recording_against_all": recordings,
+        }
+        by_recording = {name: figures(view, recording_threshold, intervals) for name, view in views.items()}
+        return {**figures(own, threshold, intervals), **by_recording}
+
+    def unseen_records(self) -> list[Record]:
+        """The corpus without the people whom the detector was trained or validated on."""
+        seen = set(getattr(self._detector, "seen_people", ()))
+        return [record for record in self._selection.corpus.records if record.ref.person not in seen]
+
+    def on_unseen_people(self) -> Figures:
+        records = self.unseen_records()
+        return self.figures(self.predict(records, self._selection.examples(records)), intervals=True)
+
+    def _predictions(
+        self, scores: NDArray, labels: NDArray, times_s: NDArray, places: NDArray
+    ) -> Predictions:
+        is_af, is_other = labels == Label.AF, labels == Label.OTHER
+        return Predictions(scores.astype(np.float32), is_af, is_other, places, self._people[places], times_s)
+
+
+def _shared_out(work: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
+    """`work` of each item, in order. In a distributed run each item is worked on by exactly one process."""
+    if not (distributed.is_available() and distributed.is_initialized()):
+        return [work(item) for item in with_progress(items, "Scoring")]
+    processes = distributed.get_world_size()
+    shares: list[Any] = [None] * processes
+    distributed.all_gather_object(shares, [work(item) for item in items[distributed.get_rank() :: processes]])
+    return [shares[index % processes][index // processes] for index in range(len(items))]

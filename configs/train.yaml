@@ -1,0 +1,43 @@
+# Later entries win, so a model sets its own budget and an experiment overrides the model.
+defaults:
+  - _self_
+  - data: simulated
+  - split: person
+  - wavelet: sym4
+  - beats: pan_tompkins
+  - trainer: default
+  - model: wcae
+  - experiment: null
+  - sweep: null
+  - override hydra/job_logging: none
+
+seed: 0  # for weights and batches; the split has its own
+
+examples:
+  batch_size: 128
+  negatives: [normal, other]  # what AF is told from, in training, thresholds and figures
+  balanced: true  # draw as many AF examples as others in training
+  per_training: null  # the most examples of each class to train on at all; null is all
+  per_epoch: null
+  per_validation: 8192  # for the validation loss; thresholds use the whole validation side
+  per_record: null  # the most examples to score in each class of each record
+  balanced_scoring: false  # score as many AF windows as others, as some papers do
+
+patience: 10  # stop after this many epochs without a lower validation loss; null never stops
+checkpoint_every_steps: 200
+resume: null  # the folder of a run that was stopped
+also_test: {}  # further data configs to test on, by name
+rank_by: by_recording.auc  # the validation figure that ranks a multirun and steers a sweeper
+plots: true
+
+hydra:
+  job:
+    name: train
+    chdir: false
+  callbacks:
+    ranking:
+      _target_: afdl.training.sweep.Ranking
+  help:
+    app_name: afdl train
+    header: "Train a model, as in: afdl train model=wcae wavelet=sym4 data=cinc2017\n"
+    footer: "-m runs every combination of comma-separated values. --hydra-help lists Hydra's own flags.\n"
