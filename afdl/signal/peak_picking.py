@@ -13,6 +13,7 @@ REFRACTORY_S = 0.2
 SHORTEST_STRETCH_S = 0.5
 FLAT_S = 2.0
 T_WAVE_S = 0.36
+P_WAVE_S = 0.3
 
 
 def in_each_stretch(detect: Callable[[Wave, float], Beats], samples: NDArray, rate_hz: float) -> Beats:
@@ -44,8 +45,8 @@ def band_pass(wave: Wave, rate_hz: float, low_hz: float, high_hz: float) -> Wave
 def pick_peaks(energy: Wave, steepness: Wave, rate_hz: float) -> Beats:
     """The peaks of `energy` that are beats, by Pan and Tompkins' running signal and noise levels.
 
-    A peak soon after a beat and under half as steep is a T wave. When a beat is overdue, the largest
-    peak passed over is taken if it reaches half the threshold.
+    A peak soon after a beat and under half as steep is a T wave; one twice as high shows that the last was
+    a P wave. When a beat is overdue, the largest peak passed over is taken if it reaches half the threshold.
     """
     peaks = signal.find_peaks(np.pad(energy, 1), distance=max(1, round(REFRACTORY_S * rate_hz)))[0] - 1
     if not len(peaks):
@@ -71,7 +72,9 @@ def pick_peaks(energy: Wave, steepness: Wave, rate_hz: float) -> Beats:
                 del passed_over[:-16]
         since_s = time_s - times_s[beats[-1]] if beats else np.inf
         t_wave = since_s < T_WAVE_S and slopes[peak] < slopes[beats[-1]] / 2
-        if height > threshold and not t_wave:
+        if since_s < P_WAVE_S and height > 2 * heights[beats[-1]]:
+            beats[-1] = peak
+        elif height > threshold and not t_wave:
             beats.append(peak)
             level += 0.125 * (min(height, 3 * level) - level)
             interval_s += 0.125 * (min(since_s, 2 * interval_s, 2.0) - interval_s) * (len(beats) > 1)

@@ -41,6 +41,6 @@ def _detect(wave: Wave, rate_hz: float) -> Beats:
     # At the paper's rate, details 3 and 4 are 11 to 45 Hz whatever the recording's rate.
     band = keep_details(resample(wave, rate_hz, PAPER_RATE_HZ), "sym4", (3, 4))
     # The paper gives no rule for picking peaks, so Pan and Tompkins' is used.
-    energy = ndimage.uniform_filter1d(band**2, round(0.08 * PAPER_RATE_HZ)).clip(0)
+    energy = ndimage.uniform_filter1d(band**2, round(0.15 * PAPER_RATE_HZ), mode="constant").clip(0)
     near = pick_peaks(energy, np.sqrt(energy), PAPER_RATE_HZ) * rate_hz / PAPER_RATE_HZ
     return on_r_peak(near.round().astype(np.int64), wave, rate_hz)

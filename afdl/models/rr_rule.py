@@ -1,0 +1,34 @@
+"""The share of irregular relative RR intervals."""
+
+from typing import TYPE_CHECKING
+
+import torch
+from torch import Tensor
+
+from afdl.data.examples import Batch, IntervalSequences, check_range
+from afdl.models.base import Model
+from afdl.models.plots import plot_relative_intervals
+from afdl.signal.intervals import relative_intervals
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class RrRule(Model, name="rr_rule"):
+    """Arvinti, Isar and Costache: an interval is irregular when it differs from the last by over `limit`."""
+
+    def __init__(
+        self, limit: float = 0.2, count: int = 32, beats: str = "local_max", annotated: bool = True
+    ) -> None:
+        check_range("model.count", count, 6, 1024)
+        check_range("model.limit", limit, 0.0, 2.0)
+        super().__init__(IntervalSequences(count, count // 2, beats=beats, annotated=annotated))
+        self._limit = limit
+
+    def score(self, batch: Batch) -> Tensor:
+        relative = torch.from_numpy(relative_intervals(batch.intervals_s.cpu().numpy()))
+        return ((relative.abs() > self._limit).sum(1) / relative.isfinite().sum(1)).to(self.device)
+
+    def figures(self, batch: Batch) -> dict[str, "Figure"]:
+        relative = relative_intervals(batch.intervals_s.cpu().numpy())
+        return {"relative_intervals": plot_relative_intervals(relative, self._limit, batch.label)}

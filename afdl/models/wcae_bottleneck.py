@@ -1,0 +1,138 @@
+"""A wavelet autoencoder that cannot copy its input."""
+
+from typing import TYPE_CHECKING
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from afdl.data.examples import RATE_HZ, Batch, BeatWindows, check_range
+from afdl.models.network import Network
+from afdl.models.plots import plot_reconstructions
+from afdl.models.precision import full_precision
+from afdl.models.scaling import nan_where_flat
+from afdl.models.wavelet_blocks import mirrored_blocks
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FILTERS = (8, 16, 16)
+BAND_HZ = (1.0, 30.0)
+P_WAVE_S = (-0.26, -0.06)
+"""Where the P wave lies, from the R peak."""
+P_WAVE_WEIGHT = 8.0
+INTERVAL_CODE = 2
+INTERVAL_FLOOR = 0.01
+"""Errors below this share of an interval are the jitter of the R peaks."""
+
+
+class BottleneckWCAE(Network, name="wcae_bottleneck"):
+    """The WCAE's idea with a code of a few values, trained like it on normal rhythm alone.
+
+    It rebuilds a filtered, upright beat through `code` values, and the `neighbours` intervals on each side
+    through two more. A beat scores by how unlike its P-wave region is to the reconstruction and by how far
+    the intervals are from theirs, each measured against the errors met in training.
+    """
+
+    normal_only = True
+    _band_pass: Tensor
+    _attention: Tensor
+
+    def __init__(
+        self,
+        wavelet: str = "sym4",
+        length: int = 256,
+        code: int = 8,
+        neighbours: int = 8,
+        optimizer: str = "adam",
+        learning_rate: float = 5e-3,
+        beats: str = "pan_tompkins",
+        annotated: bool = True,
+    ) -> None:
+        examples = BeatWindows(length, neighbours, beats=beats, annotated=annotated)
+        super().__init__(examples, optimizer, learning_rate)
+        check_range("model.length", length, 136, 2048)
+        check_range("model.code", code, 1, 256)
+        self.encoder, self.decoder = mirrored_blocks(wavelet, length, FILTERS, 5, dropout=0.0, relu=True)
+        latent = length // 8 * self.encoder[-1].channels
+        self.bottleneck = nn.Sequential(nn.Linear(latent, code), nn.Linear(code, latent))
+        self.dense = nn.Linear(self.decoder[-1].channels, 1)
+        self.rhythm = _interval_autoencoder(2 * neighbours) if neighbours else None
+        self.usual_errors = nn.BatchNorm1d(2 if neighbours else 1, affine=False, momentum=0.05)
+        self._p_wave = slice(*(length // 2 + round(time_s * RATE_HZ) for time_s in P_WAVE_S))
+        attention = torch.ones(length)
+        attention[self._p_wave] = P_WAVE_WEIGHT
+        self.register_buffer("_attention", attention / attention.mean(), persistent=False)
+        self.register_buffer("_band_pass", _band_pass_matrix(length), persistent=False)
+
+    def forward(self, beats: Tensor) -> Tensor:
+        """The reconstruction of (batch, length) filtered, upright beats."""
+        latent = self.encoder(beats[..., None])
+        latent = self.bottleneck(latent.flatten(1)).view(latent.shape)
+        return self.dense(self.decoder(latent))[..., 0].float()
+
+    def loss(self, batch: Batch) -> Tensor:
+        return self._loss_and_surprise(batch)[0]
+
+    def score(self, batch: Batch) -> Tensor:
+        # Bounded, so that a few noisy beats cannot outweigh the rest of a recording.
+        return nan_where_flat(self._loss_and_surprise(batch)[1].sigmoid(), batch.samples)
+
+    def _loss_and_surprise(self, batch: Batch) -> tuple[Tensor, Tensor]:
+        """The loss, and (batch,) how many standard deviations each example's errors are above the usual."""
+        beats = self._upright(batch.samples)
+        rebuilt = self(beats)
+        loss = ((rebuilt - beats).abs() * self._attention).mean()
+        p_waves = [_detrended(waves[:, self._p_wave]) for waves in (beats, rebuilt)]
+        errors = [(1.01 - functional.cosine_similarity(*p_waves)).log()]
+        if self.rhythm is not None:
+            known = batch.intervals_s.isfinite()
+            logs = batch.intervals_s.log()
+            relative = (logs - logs.nanmean(1, keepdim=True)).nan_to_num().clamp(-0.7, 0.7)
+            misses = (self.rhythm(10 * relative).float() / 10 - relative).abs() * known
+            loss = loss + misses.mean()
+            # A mean of logarithms, so that one extra or missed beat counts for little.
+            errors.append((misses / INTERVAL_FLOOR).log1p().sum(1) / known.sum(1).clamp_min(1))
+        stacked = torch.stack(errors, 1).detach()
+        if self.training and len(stacked) == 1:  # one example has no spread to learn from
+            return loss, stacked.sum(1)
+        return loss, self.usual_errors(stacked).sum(1)
+
+    def _upright(self, samples: Tensor) -> Tensor:
+        """Band-passed, with the R peak upwards and a height of 1."""
+        with full_precision(samples.device):
+            beats = (samples - samples.mean(1, keepdim=True)) @ self._band_pass
+        middle, reach = beats.shape[1] // 2, round(0.04 * RATE_HZ)
+        height = beats[:, middle - reach : middle + reach].abs().amax(1, keepdim=True).clamp_min(1e-20)
+        return (beats * beats[:, middle, None].sign() / height).clamp(-2, 2)
+
+    @torch.no_grad()
+    def figures(self, batch: Batch) -> dict[str, "Figure"]:
+        beats = self._upright(batch.samples.to(self.device))
+        return {"reconstructions": plot_reconstructions(beats, self(beats), batch.label)}
+
+
+def _interval_autoencoder(count: int) -> nn.Sequential:
+    return nn.Sequential(
+        nn.Linear(count, 32),
+        nn.GELU(),
+        nn.Linear(32, INTERVAL_CODE),
+        nn.Linear(INTERVAL_CODE, 32),
+        nn.GELU(),
+        nn.Linear(32, count),
+    )
+
+
+def _band_pass_matrix(length: int) -> Tensor:
+    """(length, length): a Butterworth response applied to the cosine transform, which mirrors the ends."""
+    order = torch.arange(1, length)
+    cosines = torch.cos(torch.pi * order[:, None] * (torch.arange(length) + 0.5) / length)
+    frequency_hz = order * RATE_HZ / (2 * length)
+    gain = 1 / (1 + (BAND_HZ[0] / frequency_hz) ** 4) / (1 + (frequency_hz / BAND_HZ[1]) ** 8)
+    return cosines.T * gain @ cosines * 2 / length
+
+
+def _detrended(waves: Tensor) -> Tensor:
+    """Each row less its straight-line fit, which is the end of the T wave more than it is P."""
+    ramp = functional.normalize(torch.linspace(-1, 1, waves.shape[1], device=waves.device), dim=0)
+    return waves - waves.mean(1, keepdim=True) - (waves * ramp).sum(1, keepdim=True) * ramp

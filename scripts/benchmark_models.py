@@ -1,0 +1,131 @@
+"""Time the tuned WCAE and bispectrum against the plain ones, on simulated ECG, and print the ratios.
+
+    python -m scripts.benchmark_models [--float32] [--cpu-time]
+
+The two sides take turns, and each figure is the median of the rounds.
+"""
+
+import argparse
+import statistics
+import time
+from collections.abc import Callable, Iterable
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.utils.data import DataLoader, Dataset
+
+from afdl.data.batches import Batches
+from afdl.data.corpus import open_corpus
+from afdl.data.examples import Kind
+from afdl.data.module import Selection
+from afdl.data.stretches import Examples
+from afdl.models.afibnet import AfibNet
+from afdl.models.wcae import WCAE
+from afdl.training.fitting import has_bf16
+from scripts.plain_models import PlainWCAE, plain_bispectrum
+
+BATCH = 128
+STEPS = 4
+ROUNDS = 5
+Clock = Callable[[], float]
+
+
+class PlainWindows(Dataset[Tensor]):
+    """Windows that are already cut and in memory, which spares the plain side some work."""
+
+    def __init__(self, windows: Tensor) -> None:
+        self.windows = windows
+
+    def __len__(self) -> int:
+        return len(self.windows)
+
+    def __getitem__(self, index: int) -> Tensor:
+        return self.windows[index]
+
+
+def simulated_examples(kind: Kind) -> Examples:
+    corpus = open_corpus({"name": "simulated", "people": 20})
+    examples = Selection(corpus, kind).examples(corpus.records)
+    assert examples is not None
+    return examples
+
+
+def median_seconds(clock: Clock, *works: Callable[[], object]) -> list[float]:
+    """The time that each of `works` takes, after one round to warm up."""
+    times_s: list[list[float]] = [[] for _ in works]
+    for _ in range(1 + ROUNDS):
+        for work, own_s in zip(works, times_s, strict=True):
+            started_s = clock()
+            work()
+            own_s.append(clock() - started_s)
+    return [statistics.median(own_s[1:]) for own_s in times_s]
+
+
+def epoch(model: nn.Module, loss: Callable[..., Tensor], batches: Iterable, bf16: bool) -> Callable[[], None]:
+    optimizer = torch.optim.AdamW(model.parameters())
+
+    def run() -> None:
+        for batch in batches:
+            optimizer.zero_grad()
+            with torch.autocast("cpu", torch.bfloat16, enabled=bf16):
+                value = loss(batch)
+            value.backward()
+            optimizer.step()
+
+    return run
+
+
+def report(work: str, count: int, plain_s: float, tuned_s: float, target: int) -> None:
+    rates = f"{count / plain_s:,.0f} | {count / tuned_s:,.0f}"
+    print(f"| {work} | {rates} | {plain_s / tuned_s:.1f}x | {target}x |", flush=True)
+
+
+def time_wcae(clock: Clock, bf16: bool) -> None:
+    tuned, plain, count = WCAE(), PlainWCAE(), BATCH * STEPS
+    examples = simulated_examples(tuned.examples)
+    batches = Batches([examples], BATCH, count, seed=0)
+    loader = DataLoader(PlainWindows(examples.batch(np.arange(count)).samples), BATCH, shuffle=True)
+    plain_s, tuned_s, cutting_s = median_seconds(
+        clock,
+        epoch(plain, lambda windows: plain(windows).mean(), loader, bf16=False),
+        epoch(tuned, tuned.loss, batches, bf16),
+        lambda: list(batches),
+    )
+    report("WCAE training, windows a second", count, plain_s, tuned_s, 3)
+    print(f"| waiting for data, share of the step | | {100 * cutting_s / tuned_s:.1f} % | | under 5 % |")
+    plain.eval()
+    tuned.eval()
+    with torch.no_grad():
+        plain_s, tuned_s = median_seconds(
+            clock, lambda: [plain(each) for each in loader], lambda: [tuned.scores(each) for each in batches]
+        )
+    report("WCAE scoring, windows a second", count, plain_s, tuned_s, 2)
+
+
+def time_bispectrum(clock: Clock) -> None:
+    model, plain_count = AfibNet(), 4
+    segments = simulated_examples(model.examples).batch(np.arange(BATCH)).samples
+    plain_s, tuned_s = median_seconds(
+        clock,
+        lambda: [np.abs(plain_bispectrum(each)[1:25, 1:25]) for each in segments[:plain_count].numpy()],
+        lambda: model.image(segments),
+    )
+    report("bispectrum images a second", BATCH, plain_s * BATCH / plain_count, tuned_s, 100)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--float32", action="store_true", help="train as on a CPU without bf16")
+    parser.add_argument("--cpu-time", action="store_true", help="count CPU time, for a busy machine")
+    arguments = parser.parse_args()
+    clock = time.process_time if arguments.cpu_time else time.perf_counter
+    bf16 = has_bf16("cpu") and not arguments.float32
+    print(f"CPU, {torch.get_num_threads()} threads; tuned training in {'bf16' if bf16 else 'float32'}.\n")
+    print("| Work | Plain | Tuned | Ratio | Target |\n|---|--:|--:|--:|--:|")
+    time_wcae(clock, bf16)
+    time_bispectrum(clock)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,51 @@
+import numpy as np
+import pytest
+import torch
+
+from afdl.models.afibnet import AfibNet
+from afdl.models.bispectrum import Bispectrum, BispectrumImage
+from scripts.plain_models import plain_bispectrum
+
+
+@pytest.fixture
+def segment():
+    return np.random.default_rng(0).exponential(size=1250).astype(np.float32)
+
+
+@pytest.mark.parametrize("bins", [24, 28])
+def test_the_band_equals_that_part_of_the_plain_plane(segment, bins):
+    expected = plain_bispectrum(segment.astype(float))[1 : bins + 1, 1 : bins + 1]
+    found = Bispectrum(1250, bins)(torch.tensor(segment)[None])[0]
+    np.testing.assert_allclose(found, expected, atol=1e-5 * np.abs(expected).max())
+
+
+def test_images_are_magnitude_and_phase_from_0_to_1_in_any_unit_and_under_autocast(segment):
+    band = plain_bispectrum(segment.astype(float))[1:25, 1:25]
+    expected = [(part - part.min()) / np.ptp(part) for part in (np.abs(band), np.angle(band))]
+    with torch.autocast("cpu", torch.bfloat16):
+        images = BispectrumImage(1250, 24, "both")(torch.tensor(np.stack([segment, 1e-15 * segment])))
+    np.testing.assert_allclose(images, [expected, expected], atol=1e-3)
+
+
+def test_quadratic_phase_coupling_gives_a_peak_at_its_pair_of_frequencies_with_its_phase():
+    rng, bins, shift = np.random.default_rng(0), (7, 16), 0.7
+    first, second = (2 * np.pi * (k * np.arange(1250) / 512 + rng.uniform(size=(400, 1))) for k in bins)
+
+    def mean_bispectrum(phase):
+        waves = np.cos(first) + np.cos(second) + np.cos(first + second - phase)
+        return Bispectrum(1250, 24)(torch.tensor(waves, dtype=torch.float32)).mean(0).numpy()
+
+    coupled, free = mean_bispectrum(shift), mean_bispectrum(rng.uniform(0, 2 * np.pi, (400, 1)))
+    peak = np.unravel_index(np.abs(coupled).argmax(), coupled.shape)
+    assert sorted(index + 1 for index in peak) == list(bins)
+    assert np.angle(coupled[peak]) == pytest.approx(shift, abs=0.05)
+    assert np.abs(free).max() < 0.15 * np.abs(coupled).max()
+
+
+def test_afibnet_has_the_published_size_and_shapes():
+    model, images, sizes = AfibNet(), torch.rand(2, 1, 24, 24), []
+    for layer in model.network:
+        images = layer(images)
+        sizes += [images.shape[-1]] * isinstance(layer, torch.nn.Conv2d)
+    assert sizes == [24, 23, 22, 11, 5]
+    assert sum(parameter.numel() for parameter in model.parameters()) == 105_138
