@@ -47,8 +47,8 @@ def download(database: Database) -> None:
             wanted = f"the contents of {', '.join(database.archives)}, and {database.label_files[0]},"
         raise AfdlError(
             f"{database.name} is not in {folder.parent} and can't be downloaded ({error}). Run the command "
-            f"again to carry on, or put {wanted} from {_without_login(url)}/ in {folder}, or set AFDL_DATA to "
-            f"a folder that holds {database.name}/. data=simulated needs no download."
+            f"again to carry on, or put {wanted} from {_without_login(url)}/ in {folder}, or set AFDL_DATA "
+            f"to a folder that holds {database.name}/. data=simulated needs no download."
         ) from error
     except OSError as error:
         raise AfdlError(

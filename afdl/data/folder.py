@@ -72,8 +72,8 @@ class _Folder:
             self._add(name, None, None)
         if not self.records and not any(_beside(file, self.annotations) for file in self.inputs.values()):
             raise AfdlError(
-                f"{self.root}: holds no WFDB records with .{self.annotations} files, and no labels.csv. Give a table "
-                "of record, label and optionally person with data.labels=FILE.csv."
+                f"{self.root}: holds no WFDB records with .{self.annotations} files, and no labels.csv. "
+                "Give a table of record, label and optionally person with data.labels=FILE.csv."
             )
         note = "Each record counts as another person. Give a table with a person column if some are not."
         return Listing(self.records, self.skipped, (note,))

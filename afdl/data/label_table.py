@@ -74,8 +74,8 @@ def _checked(path: Path, rows: list[tuple[int, Row]]) -> LabelTable:
         if not label and re.fullmatch(r"-?\d+([.,]\d+)?", row.label):
             # With a third number in use, 1 may well not mean AF.
             raise AfdlError(
-                f"{path}: line {line} has the label {row.label}, and numbers may only be 1 (AF) and 0 (not AF). "
-                "Write the labels as N, AF, other or noisy."
+                f"{path}: line {line} has the label {row.label}, and numbers may only be 1 (AF) and 0 "
+                "(not AF). Write the labels as N, AF, other or noisy."
             )
         if not row.record:
             faults[f"line {line}"] = f"{where} names no record"

@@ -1,0 +1,89 @@
+"""`afdl data`: which databases are here, and fetching those that are not."""
+
+import argparse
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from afdl.cli.terminal import print_error, printable
+from afdl.data.catalog import list_records
+from afdl.data.databases import DATABASES, Database, data_folder
+from afdl.errors import AfdlError
+
+_SKIPS_SHOWN = 20
+
+
+def main(argv: list[str]) -> int:
+    parser = argparse.ArgumentParser(
+        prog="afdl data",
+        usage="afdl data [list | fetch] [DATABASE ...]",
+        description="List the databases, or download those named. One that is already here is left as it is.",
+        epilog="AFDL_DATA is the folder that holds them. AFDL_MIRROR is a server to use for PhysioNet.",
+    )
+    parser.add_argument("words", nargs="*", metavar="DATABASE", help=", ".join(DATABASES))
+    words = parser.parse_args(argv).words or ["list"]
+    action, *names = words if words[0] in ("list", "fetch") else ["fetch", *words]
+    if unknown := [name for name in names if name not in DATABASES]:
+        raise AfdlError(
+            f"There is no database called {unknown[0]!r} to {action}. Choose from {', '.join(DATABASES)}."
+        )
+    if action == "list":
+        _list([DATABASES[name] for name in names or DATABASES])
+        return 0
+    if not names:
+        raise AfdlError(f"Name the databases to fetch, from {', '.join(DATABASES)}.")
+    return max([_fetch(DATABASES[name]) for name in dict.fromkeys(names)])
+
+
+def _list(databases: list[Database]) -> None:
+    table = Table("data=", "Database", "Records here", box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    faults = []
+    for database in databases:
+        try:
+            state = _state(database)
+        except (AfdlError, OSError) as error:
+            state = "unusable"
+            faults.append(str(error))
+        table.add_row(database.name, database.title, state)
+    print(printable(f"Databases are kept in {data_folder()} (AFDL_DATA)."))
+    Console().print(table)
+    for fault in faults:
+        print(printable(fault))
+    print("`afdl data fetch NAME` downloads one, or says which of its records are skipped.")
+    print("data=simulated needs no files, and data=folder reads your own.")
+
+
+def _state(database: Database) -> str:
+    if not database.is_present():
+        return "download unfinished" if database.unfinished_folder.exists() else "none"
+    listing = list_records(database.name)
+    without_signal = sum(not record.lead_count for record in listing.records)
+    parts = [f"{len(listing.records):,} of {database.record_count:,}"]
+    if without_signal:
+        parts.append(
+            "beats only" if without_signal == len(listing.records) else f"{without_signal} beats only"
+        )
+    if listing.skipped:
+        parts.append(f"{len(listing.skipped):,} skipped")
+    return ", ".join(parts)
+
+
+def _fetch(database: Database) -> int:
+    try:
+        listing = list_records(database.name)
+    except AfdlError as error:
+        print_error(str(error))
+        return 1
+    lines = [
+        f"{database.name}: {len(listing.records):,} of {database.record_count:,} records in {database.folder}"
+    ]
+    lines += [*listing.notes, *(f"  Skipped {name}: {why}" for name, why in listing.skipped.items())][
+        :_SKIPS_SHOWN
+    ]
+    if len(listing.skipped) + len(listing.notes) > _SKIPS_SHOWN:
+        lines.append(f"  {len(listing.skipped):,} records are skipped in all.")
+    if len(listing.records) < database.record_count:
+        lines.append("A folder that is there is used as it is. Move it away to download the whole database.")
+    print("\n".join(map(printable, lines)))
+    return 0

@@ -1,0 +1,142 @@
+"""Finding finished runs, and reading what they measured."""
+
+import json
+import math
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from afdl.errors import AfdlError
+
+FIGURES = ("auc", "f1", "sensitivity", "specificity", "f1_all_af")
+VIEWS = {
+    "own": "by_recording",
+    "normal": "by_recording_against_normal",
+    "all": "by_recording_against_all",
+    "window": None,
+}
+"""Each way to count a test, and where its figures are within `test` of metrics.json."""
+
+_NEWEST_FORMAT = 1
+_MAX_BYTES = 256 << 20
+_RUN_MARKS = ("metrics.json", "run.json", "error.txt", ".hydra")
+
+
+class Estimate(NamedTuple):
+    """A figure and its 95 % interval; None where they are undefined."""
+
+    value: float | None = None
+    low: float | None = None
+    high: float | None = None
+
+
+@dataclass(frozen=True)
+class Run:
+    """A finished run, or the scores that `afdl evaluate` gave one."""
+
+    folder: Path
+    model: str
+    data: str
+    simulated: bool
+    overrides: tuple[str, ...]
+    negatives: tuple[str, ...]
+    figures: Mapping[str, Mapping[str, Estimate]]
+    """By view, and then by name."""
+    test_people: frozenset[str]
+    parameters: float | None
+    checkpoint_bytes: float | None
+    warnings: tuple[str, ...]
+
+    @property
+    def checkpoint(self) -> Path:
+        """An evaluation is kept in RUN/evaluation/DATA, and uses that run's weights."""
+        folder = self.folder.resolve()
+        return (folder.parents[1] if folder.parent.name == "evaluation" else folder) / "best.ckpt"
+
+
+def find_runs(paths: Iterable[str | Path]) -> tuple[list[Run], list[str]]:
+    """The finished runs in or under `paths`, and a message for each one that is left out."""
+    folders: dict[Path, Path] = {}
+    for path in map(Path, paths):
+        if not path.exists():
+            raise AfdlError(f"{path}: there is no such folder. Give the folders of runs or of multiruns.")
+        found = list(_run_folders(path.parent if path.name in ("metrics.json", "best.ckpt") else path))
+        if not found:
+            raise AfdlError(f"{path}: holds no run. Give a folder that `afdl train` wrote under outputs/.")
+        folders |= {folder.resolve(): folder for folder in found}
+    runs, left_out = [], []
+    for folder in folders.values():
+        try:
+            runs.append(read_run(folder))
+        except AfdlError as error:
+            left_out.append(str(error))
+    if not runs:
+        raise AfdlError("\n".join(["There is no finished run to compare.", *left_out]))
+    return runs, left_out
+
+
+def read_run(folder: Path) -> Run:
+    path, failure = folder / "metrics.json", folder / "error.txt"
+    try:
+        if failure.exists():
+            with failure.open(encoding="utf-8", errors="replace") as lines:
+                raise AfdlError(f"{folder} failed: {lines.readline(300).strip()}")
+        if not path.exists():
+            raise AfdlError(
+                f"{folder} has not finished: it has no metrics.json. Wait for it or, if it was stopped, "
+                f"carry on with `afdl train resume={folder}`."
+            )
+        metrics = _json(path)
+        if metrics.get("format_version", 1) > _NEWEST_FORMAT:
+            raise AfdlError(f"{path} is in a newer format than this afdl reads. Upgrade afdl.")
+        return _run(folder, metrics)
+    except AfdlError:
+        raise
+    except OSError as error:
+        raise AfdlError(f"{error.filename}: can't be read ({error.strerror}).") from error
+    except (ValueError, KeyError, TypeError, AttributeError, OverflowError, RecursionError) as error:
+        raise AfdlError(f"{folder}: its metrics.json or splits.json is damaged. Run it again.") from error
+
+
+def _run_folders(top: Path) -> Iterator[Path]:
+    for folder, folders, files in os.walk(top):
+        if any(mark in folders or mark in files for mark in _RUN_MARKS):
+            folders.clear()
+            yield Path(folder)
+        folders.sort(key=lambda name: (len(name), name))
+
+
+def _run(folder: Path, metrics: Mapping[str, Any]) -> Run:
+    test, people = metrics["test"], metrics.get("test_people")
+    if people is None and (folder / "splits.json").exists():
+        people = _json(folder / "splits.json")["test"]
+    return Run(
+        folder,
+        str(metrics["model"]),
+        str(metrics["data"]),
+        bool(metrics.get("simulated", metrics["data"] == "simulated")),
+        tuple(map(str, metrics.get("overrides", ()))),
+        tuple(map(str, metrics.get("negatives", ()))),
+        {view: _estimates(test[key] if key else test) for view, key in VIEWS.items() if key in (None, *test)},
+        frozenset(map(str, people or ())),
+        _number(metrics.get("parameters")),
+        _number(metrics.get("checkpoint_bytes")),
+        tuple(map(str, metrics.get("warnings", ()))),
+    )
+
+
+def _estimates(figures: Mapping[str, Any]) -> dict[str, Estimate]:
+    intervals = figures.get("intervals", {})
+    return {name: Estimate(*map(_number, (figures.get(name), *intervals.get(name, ())))) for name in FIGURES}
+
+
+def _number(value: Any) -> float | None:
+    return value if value is not None and math.isfinite(value) else None
+
+
+def _json(path: Path) -> Any:
+    if path.stat().st_size > _MAX_BYTES:
+        raise AfdlError(f"{path} is over the limit of {_MAX_BYTES >> 20} MiB, so no run wrote it.")
+    return json.loads(path.read_bytes())
