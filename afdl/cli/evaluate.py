@@ -40,18 +40,16 @@ def main(argv: list[str]) -> int:
         print(json.dumps(metrics))
         return 0
     say(*notes)
-    print_figures(
-        f"{metrics['model']} on {metrics['data']}, AF against {' and '.join(metrics['negatives'])}",
-        metrics["test"],
-    )
+    negatives = " and ".join(metrics["negatives"])
+    print_figures(f"{metrics['model']} on {metrics['data']}, AF against {negatives}", metrics["test"])
     say(
-        f"Stored thresholds: {metrics['threshold']:.4g} by window, {metrics['recording_threshold']:.4g} by recording."
+        "Stored thresholds: {threshold:.4g} by window, {recording_threshold:.4g} by recording.".format(
+            **metrics
+        )
     )
     if challenge := metrics["challenge"]:
         by_class = ", ".join(f"{name} {number(f1)}" for name, f1 in challenge["f1"].items())
-        say(
-            f"CinC 2017 score of {challenge['count']:,} strips: {number(challenge['score'])} (F1: {by_class})."
-        )
+        say(f"CinC 2017 score: {number(challenge['score'])} (F1: {by_class}).")
     if metrics["long_recordings"]:
         Console().print("", score_table(metrics["long_recordings"]["by_record"]))
     print_cautions(metrics)

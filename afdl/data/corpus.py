@@ -60,7 +60,7 @@ def describe_skips(skipped: Mapping[str, str]) -> list[str]:
         more = f" and {len(ids) - 3:,} more" if len(ids) > 3 else ""
         lines.append(f"  {', '.join(ids[:3])}{more}: {reason}")
     if len(by_reason) > _SKIPS_SHOWN:
-        lines.append('  and others, listed under "skipped" in metrics.json')
+        lines.append("  and others, which a finished run lists in metrics.json")
     return lines
 
 

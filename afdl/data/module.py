@@ -1,6 +1,6 @@
 """The DataModule: a corpus, its split, and the examples that one model takes from each side."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -44,6 +44,17 @@ class Sampling:
     @property
     def negative_labels(self) -> list[Label]:
         return [Label[name.upper()] for name in self.negatives]
+
+
+@dataclass
+class _Listed:
+    batches: Sequence[Any]
+
+    def __len__(self) -> int:
+        return len(self.batches)
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self.batches)
 
 
 class Selection:
@@ -115,7 +126,9 @@ class EcgData(LightningDataModule):
         if self._own_batches is None:
             return None
         seed = self.seed + (self.trainer.global_rank if self.trainer else 0)
-        return self._own_batches([record.ref for record in self.records[side]], side == "train", seed)
+        batches = self._own_batches([record.ref for record in self.records[side]], side == "train", seed)
+        # Lightning would take a list of batches for a list of loaders.
+        return _Listed(batches) if isinstance(batches, Sequence) else batches
 
     def _batches(self, side: str, per_epoch: int | None) -> Batches:
         examples, negatives = self.examples[side], self.sampling.negative_labels

@@ -1,5 +1,6 @@
 """The command line as Hydra gets it: with a resumed run's overrides, and a folder of its own."""
 
+import re
 import secrets
 import time
 from collections.abc import Sequence
@@ -23,9 +24,9 @@ def complete(argv: Sequence[str]) -> list[str]:
     given = {key_of(override): override.partition("=")[2].strip("'\"") for override in overrides}
     if given.get("resume", "null") != "null":
         last = last_checkpoint(given["resume"])
-        # Hydra's own keys can name classes to import, so none is taken from a file.
+        # Hydra's own keys can name classes to import, and a sweeper's would start the search again.
         stored = read_run(last.parent)["overrides"]
-        earlier = [override for override in stored if "hydra" not in key_of(override).split(".")[0]]
+        earlier = [override for override in stored if not re.search("hydra|^sweep$", key_of(override))]
         folder = f"'{last.parent}'"
     by_key = {
         key_of(override): override

@@ -10,6 +10,7 @@ from afdl.data.survey import Label, Record
 from afdl.evaluation.predictions import Predictions
 
 _TELLING_ACCURACY = 0.9
+_SMALL_GAIN = 0.1
 
 
 def audit_split(sides: Mapping[str, Sequence[Record]]) -> list[str]:
@@ -49,12 +50,15 @@ def audit_sources(records: Sequence[Record], negatives: Sequence[Label]) -> list
 
 
 def audit_figures(figures: Mapping[str, Any], windows: Predictions) -> list[str]:
-    """A warning when F1 is not above that of calling everything AF at one level, or within chance at both."""
+    """A warning when F1 gains nothing on calling everything AF at one level, or next to nothing at both."""
     if windows.is_af.all() or not windows.is_af.any():
         return ["the test data holds only one class, so some figures are undefined. Add people."]
     levels = {"window": figures, "recording": figures["by_recording"]}
     lost = [name for name, own in levels.items() if own["f1_gain"] <= 1e-9]
-    is_unsure = all(own["intervals"].get("f1_gain", [1])[0] <= 0 for own in levels.values())
+    is_unsure = all(
+        own["f1_gain"] < _SMALL_GAIN and own["intervals"].get("f1_gain", [0])[0] <= 0
+        for own in levels.values()
+    )
     if not lost and not is_unsure:
         return []
     level = lost[0] if lost else "recording"

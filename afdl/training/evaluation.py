@@ -36,7 +36,7 @@ def evaluate(
     output: Path | None,
     include_seen: bool = False,
 ) -> tuple[dict[str, Any], list[str], Path]:
-    """The content of metrics.json, notes for the user, and its folder. No `target` is the shipped detector."""
+    """metrics.json, notes for the user, and its folder. With no `target`, the shipped model."""
     run = _run_of(target)
     path = target / "best.ckpt" if target is not None and target.is_dir() else target
     if run and not any(key_of(override) == "data" for override in overrides):

@@ -33,8 +33,9 @@ def run_job(config: DictConfig, command: list[str], full_error: bool) -> float:
         check_ranking(settings["rank_by"])
         if in_sweep:
             refuse_distributed(settings["trainer"])
-        # Lightning starts the other processes of a distributed run from sys.argv.
-        with quiet_libraries(), patch("sys.argv", command):
+        # Lightning starts the other processes of a distributed run from sys.argv and the environment.
+        as_started = patch.dict(os.environ, HYDRA_FULL_ERROR=str(int(full_error)))
+        with quiet_libraries(), patch("sys.argv", command), as_started:
             from afdl.training.run import run  # torch takes seconds to load: --help and typos skip it
 
             metrics = run(settings, folder, overrides, brief=in_sweep)
@@ -51,7 +52,8 @@ def run_job(config: DictConfig, command: list[str], full_error: bool) -> float:
             return 0.0
         if full_error:
             raise
-        raise AfdlError(message) from error
+        # Hydra adds a line of its own to any other exception.
+        raise SystemExit(AfdlError(message)) from error
     return (ranking_figure(metrics, "val", settings["rank_by"]) or 0.0) if metrics else 0.0
 
 

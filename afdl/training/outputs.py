@@ -42,6 +42,8 @@ def log_summary(logger: TensorBoardLogger, config: Mapping[str, Any], metrics: M
         if own[name] is not None
     }
     groups = ("model", "data", "split", "examples", "trainer", "seed")
+    # Lightning wrote this file empty during training, and never replaces it.
+    Path(logger.log_dir, logger.NAME_HPARAMS_FILE).unlink(missing_ok=True)
     logger.log_hyperparams({group: config[group] for group in groups}, values)
     if metrics["simulated"]:
         logger.experiment.add_text("data", SIMULATED_NOTE)

@@ -1,0 +1,92 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from sklearn import metrics
+
+from afdl.evaluation.challenge import challenge_score
+from afdl.evaluation.metrics import figures
+from afdl.evaluation.predictions import Predictions
+from afdl.evaluation.threshold import best_f1_threshold
+
+
+def predictions(scores, is_af, people=None):
+    people = np.arange(len(scores)) if people is None else np.array(people)
+    return Predictions(
+        np.float32(scores), np.array(is_af, bool), np.zeros(len(scores), bool), people, people, people * 0.0
+    )
+
+
+def noisy(count=300):
+    random = np.random.default_rng(0)
+    is_af = random.random(count) < 0.3
+    return 1000 + 50 * (random.normal(size=count) + is_af), is_af
+
+
+SCORES = st.floats(width=32, allow_infinity=False) | st.sampled_from([1.0, 1.0000001192092896, 2.0])
+
+
+@given(st.lists(st.tuples(SCORES, st.booleans()), max_size=20))
+def test_no_threshold_has_a_better_f1(pairs):
+    scores, is_af = map(np.array, zip((0.5, True), *pairs, strict=True))
+    scores = scores.astype(np.float32)
+
+    def f1(threshold):
+        called = scores >= np.float32(threshold)
+        return 2 * (called & is_af).sum() / (called.sum() + is_af.sum())
+
+    assert f1(best_f1_threshold(scores, is_af)) == max(map(f1, scores))
+
+
+def test_figures_match_scikit_learn():
+    scores, is_af = noisy()
+    called, found = scores >= 1030, figures(predictions(scores, is_af), 1030)
+    lr_plus, lr_minus = metrics.class_likelihood_ratios(is_af, called)
+    expected = {
+        "auc": metrics.roc_auc_score(is_af, scores),
+        "f1": metrics.f1_score(is_af, called),
+        "sensitivity": metrics.recall_score(is_af, called),
+        "specificity": metrics.recall_score(~is_af, ~called),
+        "ppv": metrics.precision_score(is_af, called),
+        "npv": metrics.precision_score(~is_af, ~called),
+        "accuracy": metrics.accuracy_score(is_af, called),
+        "lr_plus": lr_plus,
+        "lr_minus": lr_minus,
+        "f1_all_af": metrics.f1_score(is_af, np.ones_like(is_af)),
+    }
+    assert {name: found[name] for name in expected} == pytest.approx(expected, abs=1e-6)
+
+
+def test_intervals_come_from_people_and_not_from_windows():
+    scores, is_af = noisy()
+    once = figures(predictions(scores, is_af), 1030, intervals=True)
+    half_width = 1.96 * np.sqrt(once["accuracy"] * (1 - once["accuracy"]) / 300)
+    assert once["intervals"]["accuracy"] == pytest.approx(
+        once["accuracy"] + half_width * np.array([-1, 1]), abs=0.01
+    )
+    assert np.mean(once["intervals"]["auc"]) == pytest.approx(once["auc"], abs=0.01)
+    repeated = predictions(np.tile(scores, 20), np.tile(is_af, 20), np.tile(np.arange(300), 20))
+    assert figures(repeated, 1030, intervals=True)["intervals"]["auc"] == pytest.approx(
+        once["intervals"]["auc"]
+    )
+
+
+def test_what_cannot_be_judged_is_not_af_and_what_is_undefined_is_none():
+    assert figures(predictions([np.nan, 2, 0], [1, 1, 0]), -9)["sensitivity"] == 0.5
+    found = figures(predictions([0, 1], [0, 0]), 0.5, intervals=True)
+    assert (found["auc"], found["sensitivity"], found["specificity"]) == (None, None, 0.5)
+    assert figures(predictions([], []).by_recording(), 0.5, intervals=True)["count"] == 0
+
+
+def test_a_recording_counts_once_for_each_class_in_it():
+    pooled = predictions([1, 3, np.nan, 8, 5], [0, 0, 0, 1, 0], [0, 0, 0, 0, 1]).by_recording()
+    assert (pooled.score.tolist(), pooled.is_af.tolist()) == ([2, 8, 5], [False, True, False])
+
+
+def test_the_challenge_score_leaves_noise_out_of_the_mean():
+    random, verdicts = np.random.default_rng(0), np.array(["normal", "af", "other", "unreadable"])
+    true, called = random.integers(4, size=(2, 200))
+    found = challenge_score(
+        zip(np.array(["N", "AFIB", "OTHER", "NOISE"])[true], verdicts[called], strict=True)
+    )
+    assert found["score"] == pytest.approx(metrics.f1_score(true, called, labels=[0, 1, 2], average="macro"))

@@ -1,0 +1,103 @@
+import errno
+from pathlib import Path
+
+import pytest
+import torch
+from torch import nn
+
+from afdl.data.examples import Segments
+from afdl.errors import AfdlError
+from afdl.models.base import Model
+from afdl.models.checkpoint import FORMAT_VERSION, load_model, save_model
+
+FIXTURES = Path(__file__).parent / "checkpoints"
+
+
+class Unchecked(Model, name="unchecked"):
+    """Checks none of its settings, as a user's model may not."""
+
+    def __init__(self, width=2):
+        super().__init__(Segments())
+        self.layer = nn.Linear(width, width)
+        self.register_buffer("table", torch.empty(0))
+
+
+class Touch:
+    def __init__(self, path):
+        self.path = path
+
+    def __reduce__(self):
+        return Path.touch, (self.path,)
+
+
+@pytest.fixture
+def saved(tmp_path):
+    model = Unchecked(3)
+    model.table, model.seen_people = torch.arange(6).view(2, 3), ("a/1",)
+    model.threshold.fill_(0.25)
+    save_model(model, tmp_path / "best.ckpt")
+    return tmp_path / "best.ckpt"
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_every_format_version_still_loads(version):
+    model = load_model(FIXTURES / f"format_{version}.ckpt")
+    assert model.settings == {"width": 3} and model.seen_people == ("a/1",)
+    assert model.table.tolist() == [[0, 1, 2], [3, 4, 5]] and model.threshold == 0.25
+
+
+def test_a_saved_model_comes_back(saved):
+    model = load_model(saved)
+    assert model.table.dtype == torch.int64 and model.table.shape == (2, 3) and not model.training
+    assert torch.equal(model.layer.weight, torch.load(saved, weights_only=True)["state_dict"]["layer.weight"])
+
+
+def test_code_is_refused_and_not_run(saved):
+    torch.save({**torch.load(saved), "extra": Touch(saved.with_name("ran"))}, saved)
+    with pytest.raises(AfdlError, match="holds code"):
+        load_model(saved)
+    assert not saved.with_name("ran").exists()
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"format_version": FORMAT_VERSION + 1}, "Upgrade afdl"),
+        ({"format_version": None}, "not an afdl checkpoint"),
+        ({"model": "pathlib.Path"}, "names a class"),
+        ({"settings": {"width": {"_target_": "pathlib.Path"}}}, "names a class"),
+        ({"model": "this"}, "not a known model"),
+        ({"settings": {"width": 10**6}}, "far more memory"),
+        ({"settings": {"width": 4}}, "do not fit"),
+        ({"settings": {"height": 3}}, "Its settings are: width"),
+        ({"state_dict": {"table": torch.zeros(1).expand(10**12)}}, "not a whole tensor"),
+        ({"state_dict": None}, "missing"),
+        ({"optimizer_states": []}, "best.ckpt"),
+    ],
+)
+def test_a_checkpoint_that_is_not_right_is_refused(saved, change, words):
+    torch.save(torch.load(saved) | change, saved)
+    with pytest.raises(AfdlError, match=words):
+        load_model(saved)
+
+
+def test_damage_is_noticed(saved):
+    whole = saved.read_bytes()
+    weight = load_model(saved).layer.weight.detach().numpy().tobytes()
+    for damaged in (b"", b"%PDF", whole[:-30], whole.replace(weight, weight[::-1])):
+        saved.write_bytes(damaged)
+        with pytest.raises(AfdlError, match="damaged"):
+            load_model(saved)
+
+
+def test_a_full_disk_leaves_the_earlier_checkpoint(saved, monkeypatch):
+    def fill_disk(path, content):
+        with path.open("wb") as file:
+            file.write(content[:100])
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(Path, "write_bytes", fill_disk)
+    with pytest.raises(AfdlError, match="No space left"):
+        save_model(Unchecked(5), saved)
+    assert list(saved.parent.iterdir()) == [saved]
+    assert load_model(saved).settings == {"width": 3}

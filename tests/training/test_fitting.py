@@ -1,0 +1,77 @@
+import json
+import os
+import signal
+import subprocess
+from pathlib import Path
+
+import pytest
+import torch
+
+from afdl.data.corpus import open_corpus
+from afdl.data.module import EcgData, Sampling, Selection
+from afdl.data.splits import Split
+from afdl.evaluation.threshold import best_f1_threshold
+from afdl.models.checkpoint import load_model
+from afdl.training.callbacks import StopOnNan
+from afdl.training.scoring import Scorer
+
+
+def test_a_run_killed_in_mid_epoch_resumes_to_the_same_weights(command, train, finished, capfd):
+    settings = ["model=small_autoencoder", "checkpoint_every_steps=2", "examples.per_epoch=80"]
+    killed = subprocess.run(
+        command(*settings, "hydra.run.dir=killed"), env={**os.environ, "KILL_AT_STEP": "9"}, timeout=600
+    )
+    assert killed.returncode == -signal.SIGKILL
+    assert not Path("killed/best.ckpt").exists()
+    assert torch.load("killed/last.ckpt", weights_only=True)["global_step"] == 8
+
+    assert train("resume=killed", "model.learning_rate=1", "hydra.run.dir=other") == 1
+    assert "other settings" in capfd.readouterr().err
+
+    assert train("resume=killed") == 0
+    finished("whole", *settings)
+    assert torch.load("killed/last.ckpt", weights_only=True)["global_step"] == 10
+    torch.testing.assert_close(*(load_model(f"{run}/best.ckpt").state_dict() for run in ("killed", "whole")))
+
+
+def test_resuming_refuses_a_checkpoint_that_holds_code(train, finished, capfd):
+    finished("run", "model=small_autoencoder", "trainer.max_epochs=1")
+    torch.save({**torch.load("run/last.ckpt", weights_only=True), "hook": print}, "run/last.ckpt")
+    assert train("resume=run") == 1
+    assert "holds code" in capfd.readouterr().err
+
+
+def test_two_processes_score_each_example_once(command):
+    ddp = ["trainer=ddp", "trainer.devices=2", "examples.batch_size=7", "hydra.run.dir=run"]
+    loopback = {
+        "MASTER_ADDR": "127.0.0.1",
+        "GLOO_SOCKET_IFNAME": "lo0" if os.uname().sysname == "Darwin" else "lo",
+    }
+    done = subprocess.run(
+        command("model=small_autoencoder", *ddp),
+        env=os.environ | loopback,
+        capture_output=True,
+        text=True,
+        timeout=600,
+    )
+    assert (done.returncode, done.stderr) == (0, "")
+    assert done.stdout.count("By recording") == done.stdout.count("records found") == 1
+    metrics = json.loads(Path("run/metrics.json").read_text())
+
+    model, sampling = load_model("run/best.ckpt"), Sampling(batch_size=7, negatives=["normal"])
+    selection = Selection(open_corpus({"name": "simulated", "people": 25, "duration_s": 20}), model.examples)
+    data, scorer = EcgData(selection, Split(), sampling, seed=0), Scorer(model, selection, sampling)
+    validation, test = (scorer.predict(data.records[side], data.examples[side]) for side in ("val", "test"))
+    own = scorer.own(validation)
+    assert metrics["threshold"] == pytest.approx(best_f1_threshold(own.score, own.is_af), rel=1e-6)
+    assert metrics["test"] == scorer.figures(test, intervals=True)
+
+
+def test_watching_the_loss_reads_no_value_between_looks():
+    class Trainer:
+        global_step = 1
+
+    # A meta tensor has no value, so reading one raises.
+    watcher = StopOnNan()
+    watcher.on_train_batch_end(Trainer(), None, {"loss": torch.empty((), device="meta")}, None, 0)
+    assert watcher._total.is_meta

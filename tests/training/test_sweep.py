@@ -1,0 +1,62 @@
+import csv
+import json
+import subprocess
+from pathlib import Path
+
+import pytest
+
+
+def ranking(folder="sweep"):
+    with Path(folder, "ranking.csv").open() as file:
+        return list(csv.DictReader(file))
+
+
+def test_a_grid_survives_failed_jobs_and_ends_in_a_table_and_a_heat_map(train, capfd):
+    assert train("model=small_rule", "-m", "model.fails=true,false", "model.power=0,1") == 1
+    (folder,) = Path("outputs").iterdir()
+    rows = [
+        (row["model.fails"].lower(), row["model.power"], row["note"] == "failed") for row in ranking(folder)
+    ]
+    assert rows == [("false", "1", False), ("false", "0", False), ("true", "0", True), ("true", "1", True)]
+    assert (folder / "heat_map.png").read_bytes().startswith(b"\x89PNG")
+    out, err = capfd.readouterr()
+    assert out.count("ranked on validation") == 1
+    assert "2 of 4 runs failed" in err and "Traceback" not in err
+
+
+def test_folds_test_everyone_once(train):
+    assert train("-m", "model=small_rule", "split=kfold", "split.folds=3", "split.fold=0,1,2") == 0
+    tested = [name for path in Path().rglob("splits.json") for name in json.loads(path.read_text())["test"]]
+    assert len(tested) == len(set(tested)) == 25
+
+
+@pytest.mark.parametrize("override", ["trainer=ddp", "trainer=cpu,ddp", "trainer.devices=1,2"])
+def test_a_multirun_of_ddp_jobs_is_refused_before_any_job(train, capfd, override):
+    assert train("-m", "model=small_autoencoder", override) == 1
+    assert "DDP" in capfd.readouterr().err
+    assert not list(Path().rglob("run.json"))
+
+
+def test_optuna_searches_on_a_validation_figure(train):
+    pytest.importorskip("hydra_plugins.hydra_optuna_sweeper")
+    search = ["sweep=optuna", "hydra.sweeper.n_trials=4", "model.power=choice(0,1)", "wavelet=db7"]
+    assert train("model=small_rule", "hydra.sweep.dir=sweep", *search) == 0
+    assert len(ranking()) == 4
+    assert "model.power: 1" in Path("sweep/optimization_results.yaml").read_text()
+
+
+@pytest.mark.parametrize(
+    ("plugin", "launcher"),
+    [
+        ("hydra_joblib_launcher", ["hydra/launcher=joblib", "hydra.launcher.n_jobs=2"]),
+        ("hydra_submitit_launcher", ["hydra/launcher=submitit_local"]),
+    ],
+)
+def test_launchers_run_jobs_side_by_side_on_one_new_cache(command, monkeypatch, tmp_path, plugin, launcher):
+    pytest.importorskip(f"hydra_plugins.{plugin}")
+    monkeypatch.setenv("AFDL_CACHE", str(tmp_path / "cache"))
+    sweep = command("-m", "model=small_rule", "wavelet=haar,db7", "hydra.sweep.dir=sweep", *launcher)
+    done = subprocess.run(sweep, capture_output=True, text=True, timeout=600)
+    assert done.returncode == 0, done.stderr
+    first, second = ranking()
+    assert first["test window AUC"] == second["test window AUC"] != ""
