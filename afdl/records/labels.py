@@ -95,7 +95,8 @@ def without_names(label: str) -> str:
             or bool(len(word) <= 6 and (_ECG.match(word) or _OTHER.fullmatch(word)))
             or word in _LEAD_WORDS
             or word in _MILLIVOLTS
-            or word in ("resp", "respiration", "temperature", "pressure", "leadi", "leadii", "leadiii")
+            or word
+            in ("resp", "respiration", "temperature", "pressure", "heart", "leadi", "leadii", "leadiii")
         )
 
     parts = words(label)

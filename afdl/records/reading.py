@@ -1,13 +1,28 @@
 """The front door of the readers: any file in, a Recording out."""
 
+import numbers
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
 from afdl.errors import AfdlError
+from afdl.records import archive
+from afdl.records.edf_format import is_edf, read_edf
+from afdl.records.foreign import foreign_kind
+from afdl.records.ishne_format import is_ishne, read_ishne
+from afdl.records.limits import MAX_TABLE_BYTES, check_count, check_rate
+from afdl.records.numpy_format import is_npy, read_npy, read_npz
 from afdl.records.recording import Recording
-from afdl.records.request import Request
+from afdl.records.request import ACCEPTED, PART_MARK, Request
+from afdl.records.sample_lists import count_lists
+from afdl.records.side_files import recordings_in
+from afdl.records.table_format import read_table
+from afdl.records.text import is_text
 from afdl.records.wfdb_format import read_beats, read_wfdb, with_reference
-from afdl.records.wfdb_header import find_header
+from afdl.records.wfdb_header import find_header, is_header, member_names
+
+_HEAD_BYTES = 4096
 
 
 def open_recording(
@@ -18,17 +33,16 @@ def open_recording(
     intervals: bool = False,
     beats: str | None = None,
 ) -> Recording:
-    """Open a recording, leaving its samples in `.stream`."""
-    request = Request(lead, rate_hz, intervals)
-    try:
-        if beats:
-            return replace(read_beats(path, beats, request), source=str(path))
-        header = find_header(path)
-        if header is None:
-            raise AfdlError("there is no such WFDB record")
-        return replace(read_wfdb(header, request), source=str(path))
-    except AfdlError as error:
-        raise AfdlError(f"{path}: {error}") from error
+    """Like `read`, but samples are left in `.stream`, to be read a piece at a time."""
+    with _naming(path):
+        if rate_hz is not None:
+            if not isinstance(rate_hz, numbers.Real):
+                raise AfdlError(f"the rate must be a number of Hz, not {rate_hz!r}")
+            check_rate(rate_hz := float(rate_hz))
+        file, part = _split(path)
+        request = Request(lead, rate_hz, intervals, part)
+        recording = read_beats(file, beats, request) if beats else _open(file, request)
+        return replace(recording, source=str(path))
 
 
 def read(
@@ -39,12 +53,152 @@ def read(
     intervals: bool = False,
     beats: str | None = None,
 ) -> Recording:
-    """Read a recording into memory."""
-    recording = open_recording(path, lead, rate_hz, intervals=intervals, beats=beats).loaded()
-    header = find_header(path)
-    return with_reference(recording, header) if header and not beats else recording
+    """Read one ECG lead into memory, from any format that docs/formats.md lists.
+
+    `lead` is a name or an index from 0; by default the best ECG lead is taken. `rate_hz` serves files that
+    give no rate. `intervals` says that bare numbers are RR intervals. `beats` is the extension of a WFDB
+    annotation file to take beats from, in place of any signal. A WFDB record comes with the beats and
+    rhythms of its `.atr` file.
+    """
+    recording = open_recording(path, lead, rate_hz, intervals=intervals, beats=beats)
+    with _naming(path):
+        header = None if beats else _wfdb_header(_split(path)[0])
+        return (with_reference(recording, header) if header else recording).loaded()
 
 
 def find_inputs(path: str | Path) -> list[str]:
-    """The recordings in a file or folder."""
-    return [str(p.with_suffix("")) for p in sorted(Path(path).rglob("*.hea"))] or [str(path)]
+    """One name that `open_recording` accepts for each recording in a file, zip archive or folder.
+
+    A file that cannot be read is listed as it is, so that opening it says why.
+    """
+    with _naming(path):
+        file, part = _split(path)
+        if part is not None or not file.is_dir():
+            return [str(path)] if part is not None else _parts(file, str(path))
+        names = [name for found in recordings_in(file) for name in _parts(found, str(found))]
+        if not names and find_header(file) is None:
+            raise AfdlError(f"this folder holds no recordings; {ACCEPTED}")
+        return names or [str(path)]
+
+
+def _read_zip(path: Path, request: Request) -> Recording:
+    if archive.is_npz(path):
+        return read_npz(path, request)
+    member, _, part = (request.part or "").partition(PART_MARK)
+    if not member:
+        member, *others = archive.table_names(path)
+        if others:
+            raise AfdlError(
+                f"it holds {len(others) + 1} recordings; give it to `afdl detect`, or name one, as in "
+                f"{path.name + PART_MARK + member!r}"
+            )
+    with archive.open_member(path, member) as file:
+        return read_table(file, replace(request, part=part or None))
+
+
+_READERS: tuple[tuple[Callable[[bytes], bool], Callable[[Path, Request], Recording]], ...] = (
+    (is_edf, read_edf),
+    (is_ishne, read_ishne),
+    (is_npy, read_npy),
+    (archive.is_zip, _read_zip),
+)
+"""Each binary format: a test of a file's first bytes, and its reader."""
+
+
+def _open(path: Path, request: Request) -> Recording:
+    if header := _wfdb_header(path):
+        return read_wfdb(header, request)
+    if path.is_dir():
+        raise AfdlError("it is a folder; name one recording in it, or give the folder to `afdl detect`")
+    if not path.is_file():
+        problem = "it is not a regular file" if path.exists() else "there is no such file or WFDB record"
+        raise AfdlError(f"{problem}; check the path")
+    head = _head(path)
+    for recognises, reader in _READERS:
+        if recognises(head):
+            return reader(path, request)
+    if path.suffix.lower() in (".dat", ".atr", ".qrs") and not is_text(head) and not foreign_kind(head):
+        raise AfdlError(f"it looks like part of a WFDB record, but {path.stem}.hea is missing; {ACCEPTED}")
+    check_count(path.stat().st_size, MAX_TABLE_BYTES, "bytes")
+    with path.open("rb") as file:
+        return read_table(file, request)
+
+
+def _wfdb_header(path: Path) -> Path | None:
+    """The header to read for `path`; None when `path` is a file in another format."""
+    header = find_header(path)
+    if not path.is_file():
+        # Neither is `100.csv` a name for record 100.
+        return header if header and (header.stem.lower() == path.name.lower() or _is_part(path)) else None
+    head = _head(path)
+    if any(recognises(head) for recognises, _ in _READERS):
+        return None
+    if header == path or is_header(head):
+        return path
+    if header and (path.name in member_names(header) or not (is_text(head) or foreign_kind(head))):
+        return header
+    return header if _is_part(path) else None
+
+
+def _is_part(path: Path) -> bool:
+    return path.suffix.lower() in (".hea", ".dat", ".mat", ".atr", ".qrs")
+
+
+def _parts(path: Path, name: str) -> list[str]:
+    """The names of the recordings in one file."""
+    try:
+        if not path.is_file():
+            return [name]
+        head = _head(path)
+        if archive.is_zip(head) and not archive.is_npz(path):
+            names = []
+            for member in archive.table_names(path):
+                names += _numbered(name + PART_MARK + member, _count_in_member(path, member))
+            return names
+        with path.open("rb") as file:
+            return _numbered(name, count_lists(file))
+    except (AfdlError, OSError):
+        return [name]
+
+
+def _count_in_member(path: Path, member: str) -> int:
+    try:
+        with archive.open_member(path, member) as file:
+            return count_lists(file)
+    except AfdlError:
+        return 1
+
+
+def _numbered(name: str, count: int) -> list[str]:
+    return [f"{name}{PART_MARK}{number}" for number in range(1, count + 1)] if count > 1 else [name]
+
+
+def _split(path: str | Path) -> tuple[Path, str | None]:
+    """The file that a name refers to, and which recording in it."""
+    name = str(path)
+    if not name or "\0" in name:
+        raise AfdlError("this is not a path; name a file or folder")
+    file, mark, part = name.partition(PART_MARK)
+    if mark and Path(file).is_file():
+        return Path(file), part
+    return Path(name), None
+
+
+def _head(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(_HEAD_BYTES)
+
+
+@contextmanager
+def _naming(path: str | Path) -> Iterator[None]:
+    """Begin every message with the file that it is about."""
+    try:
+        yield
+    except AfdlError as error:
+        raise AfdlError(f"{path}: {error}") from error
+    except OSError as error:
+        raise AfdlError(f"{path}: it cannot be read: {error.strerror or error}") from error
+    except MemoryError as error:
+        raise AfdlError(
+            f"{path}: it does not fit in memory; `afdl detect` reads a piece at a time"
+        ) from error

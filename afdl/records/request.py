@@ -8,6 +8,7 @@ ACCEPTED = (
     "afdl reads WFDB, EDF, BDF, ISHNE, NumPy arrays, Apple Health export zips, and text tables of ECG "
     "samples or RR intervals"
 )
+PART_MARK = "::"
 RATE_TOLERANCE = 0.01
 
 

@@ -1,6 +1,6 @@
 """Signals that stay in their files until they are sliced.
 
-No stream holds an open file, so each can be pickled, and sliced from several threads.
+No stream keeps a position in a file, so each can be sliced from several threads.
 """
 
 from abc import ABC, abstractmethod
@@ -61,7 +61,7 @@ class Scaled(Stream):
         self._signal, self._factor = signal, factor
 
     def _read(self, start: int, stop: int) -> Samples:
-        samples = self._signal[start:stop] * np.float32(self._factor)
+        samples = np.multiply(self._signal[start:stop], self._factor, dtype=np.float32)
         samples[np.isinf(samples)] = np.nan
         return samples
 

@@ -1,0 +1,111 @@
+"""Zip archives, such as the Apple Health export. Members are read in place, never extracted."""
+
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path, PurePosixPath
+from typing import IO
+
+from afdl.errors import AfdlError
+from afdl.records.limits import (
+    FREELY_UNPACKED_BYTES,
+    MAX_PACKING_RATIO,
+    MAX_UNPACKED_BYTES,
+    MAX_ZIP_MEMBERS,
+    check_count,
+)
+from afdl.records.request import ACCEPTED
+from afdl.records.side_files import is_side_file
+
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
+_DOCUMENTS = {
+    "xl/workbook.xml": "an Excel workbook; save the sheet as CSV",
+    "xl/workbook.bin": "an Excel workbook; save the sheet as CSV",
+    "word/document.xml": "a Word document",
+    "META-INF/manifest.xml": "an OpenDocument file; save the sheet as CSV",
+    "Index/Document.iwa": "a Numbers or Pages document; export it as CSV",
+}
+
+
+def is_zip(head: bytes) -> bool:
+    """Whether a file that begins with `head` is a zip archive."""
+    return head.startswith((b"PK\x03\x04", b"PK\x05\x06"))
+
+
+def member_names(path: Path) -> list[str]:
+    """The files in an archive."""
+    with _opened(path) as archive:
+        return [member.filename for member in archive.infolist() if not member.filename.endswith("/")]
+
+
+def is_npz(path: Path) -> bool:
+    """Whether an archive holds NumPy arrays and nothing else."""
+    names = member_names(path)
+    return bool(names) and all(name.endswith(".npy") for name in names)
+
+
+def table_names(path: Path) -> list[str]:
+    """The members that may be recordings: an Apple Health export's ECGs, or else every text table."""
+    with _opened(path) as archive:
+        members = {member.filename: member for member in archive.infolist()}
+    for marker, document in _DOCUMENTS.items():
+        if marker in members:
+            raise AfdlError(f"it is {document}. {ACCEPTED}")
+    if any(name.lower().endswith((".hea", ".edf", ".bdf")) for name in members):
+        raise AfdlError("it is a zip archive of WFDB or EDF files; unpack it and give the folder")
+    tables = [
+        name
+        for name in sorted(members)
+        if name.lower().endswith(_TABLE_SUFFIXES) and not is_side_file(PurePosixPath(name))
+    ]
+    names = [name for name in tables if "electrocardiograms/" in name.lower()] or tables
+    if not names:
+        is_health_export = any(name.endswith(("export.xml", "export_cda.xml")) for name in members)
+        kind = "an Apple Health export" if is_health_export else "a zip archive"
+        raise AfdlError(f"it is {kind} with no ECG table in it; {ACCEPTED}")
+    unpacked_bytes = sum(members[name].file_size for name in names)
+    check_count(unpacked_bytes, MAX_UNPACKED_BYTES, "bytes to unpack")
+    # Members that share their packed bytes are each innocent, so the whole is tested too.
+    if len(names) > 1 and unpacked_bytes > MAX_PACKING_RATIO * path.stat().st_size + 2**30:
+        raise _too_packed(unpacked_bytes, path.stat().st_size)
+    return names
+
+
+@contextmanager
+def open_member(path: Path, name: str) -> Iterator[IO[bytes]]:
+    """One member's bytes. zipfile stops at the size that is checked here, whatever the member holds."""
+    with _opened(path) as archive:
+        if name not in archive.NameToInfo:
+            raise AfdlError("the zip archive has no member of this name")
+        member = archive.getinfo(name)
+        check_count(member.file_size, MAX_UNPACKED_BYTES, "bytes to unpack")
+        packed_bytes = min(member.compress_size, path.stat().st_size)
+        if member.file_size > max(FREELY_UNPACKED_BYTES, MAX_PACKING_RATIO * packed_bytes):
+            raise _too_packed(member.file_size, packed_bytes)
+        if member.flag_bits & 1:
+            raise AfdlError("the zip archive needs a password; unpack it and give the folder")
+        # zipfile does not bound what one read of the other methods unpacks to.
+        if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+            raise AfdlError("the zip archive is not packed with deflate; unpack it and give the folder")
+        with archive.open(member) as file:
+            yield file
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[zipfile.ZipFile]:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            check_count(len(archive.infolist()), MAX_ZIP_MEMBERS, "members")
+            yield archive
+    except (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, UnicodeDecodeError) as error:
+        raise AfdlError(
+            "it is a zip archive that is damaged or cut short; copy or export it again"
+        ) from error
+
+
+def _too_packed(unpacked_bytes: int, packed_bytes: int) -> AfdlError:
+    return AfdlError(
+        f"it would unpack from {packed_bytes:,} to {unpacked_bytes:,} bytes, past the limit of "
+        f"{MAX_PACKING_RATIO} times; no ECG packs so well. If you trust it, unpack it and give the folder"
+    )

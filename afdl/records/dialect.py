@@ -1,0 +1,99 @@
+"""How a table's lines divide into cells."""
+
+import csv
+import re
+from itertools import pairwise, zip_longest
+
+from afdl.errors import AfdlError
+from afdl.records.numerals import bare, split_number
+from afdl.records.stamps import is_clock
+
+ONE_COLUMN = ""
+SPACES = " "
+_QUOTED = re.compile(r'"[^"]*"')
+
+
+def split_line(line: str, separator: str) -> list[str]:
+    """The cells of one line."""
+    if separator == ONE_COLUMN:
+        return [line.strip(",;\t ")]
+    if '"' not in line:
+        return line.split() if separator == SPACES else line.split(separator)
+    if separator == SPACES:
+        return re.findall(r'"[^"]*"|\S+', line)
+    try:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    except csv.Error:
+        return line.split(separator)
+    return cells or [""]
+
+
+def split_columns(block: str, separator: str, width: int) -> list[list[str]]:
+    """The first `width` columns of a block of lines, with empty cells where a row is short."""
+    rows = block.count("\n")
+    if separator == ONE_COLUMN:
+        lines = block.split("\n")[:rows]
+        is_padded = any(mark in block for mark in (",\n", ";", "\t"))
+        return [[line.strip(",;\t ") for line in lines] if is_padded else lines]
+    if '"' not in block:
+        # One split of the whole block is much faster, and is right if every line end falls in step.
+        cells = block.replace("\n", f"{separator}\0{separator}").split(separator.strip(" ") or None)
+        stride = cells.index("\0") + 1
+        if stride > width and cells[stride - 1 :: stride] == ["\0"] * rows:
+            return [cells[column : rows * stride : stride] for column in range(width)]
+    split = [split_line(line, separator)[:width] for line in block.split("\n")[:rows]]
+    columns = [list(column) for column in zip_longest(*split, fillvalue="")]
+    return columns + [[""] * rows] * (width - len(columns))
+
+
+def find_separator(body: list[str], above: str) -> str:
+    """The separator of these rows of data. `above` is the last line of text over them."""
+    unquoted = [_QUOTED.sub("0", line).strip(" ") for line in body]
+
+    def usual(pattern: str) -> bool:
+        return sum(bool(re.search(pattern, line)) for line in unquoted) > len(body) / 2
+
+    # A tab that only pads a comma, or the ends of a line, separates nothing.
+    tab_is_padding = usual(r",\t|^\t*[^\t]*\.\d+,[^\t]*\t*$")
+    for separator in ";|" if tab_is_padding else ";\t|":
+        if usual(re.escape(separator)):
+            return separator
+    lone = [split_number(line.rstrip(",")) is not None for line in body]
+    if sum(lone) >= 0.98 * len(body) - 1 and sum(lone) > len(body) / 2:
+        numbers = [line.rstrip(",") for line, is_lone in zip(unquoted, lone, strict=True) if is_lone]
+        if all(re.search(r"\d \d", number) for number in numbers):
+            return SPACES
+        return ONE_COLUMN if _is_one_column(numbers, above) else ","
+    cells = [line.split() for line in unquoted]
+    spaced = sum(len(row) > 1 and all(_is_value(cell) for cell in row[-2:]) for row in cells)
+    if usual(",") and (spaced <= len(body) / 2 or usual(r", |\.\d+,|:\d\d,\S*$")):
+        return ","
+    return SPACES if usual(r"\S\s+\S") else "," if any("," in line for line in unquoted) else ONE_COLUMN
+
+
+def _is_value(cell: str) -> bool:
+    return split_number(cell) is not None or is_clock(cell)
+
+
+def _is_one_column(numbers: list[str], above: str) -> bool:
+    """Whether lines like `519,378` are one number with a decimal comma, or two integers."""
+    pairs = [number.split(",", 1) for number in numbers if "," in number]
+    if len(pairs) < 0.95 * len(numbers) or not pairs:
+        return True
+    if any(re.match(r"0\d", second) or first == "-0" for first, second in pairs):
+        return True
+    firsts = [int(re.sub(r"[^\d-]", "", first) or 0) for first, _ in pairs]
+    if len(set(firsts)) > 3 and all(before <= after for before, after in pairwise(firsts)):
+        return False
+    titles = [bare(cell) for cell in split_line(above, ",") if bare(cell)]
+    if len(titles) == 1 or (len(titles) == 2 and len(titles[1]) == 2 and titles[1][1] in "Vs"):
+        return True
+    if set(firsts) <= {0, 1, 2} or all(len(second) == 1 for _, second in pairs):
+        return len(titles) != 2 or set(firsts) <= {0, 1, 2}
+    # One fraction in ten begins with 0, and no integer does.
+    if len(titles) == 2 or len(pairs) >= 60:
+        return False
+    raise AfdlError(
+        "its lines could each be two integers or one number with a decimal comma; add a heading line, "
+        "or save it with decimal points"
+    )

@@ -1,0 +1,173 @@
+"""Where a table's data begin, and what its columns are called."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from typing import Literal
+
+from afdl.errors import AfdlError
+from afdl.records.dialect import ONE_COLUMN, SPACES, find_separator, split_line
+from afdl.records.headings import is_unit, names_intervals, unit_of
+from afdl.records.labels import Kind, kind_of, without_names
+from afdl.records.limits import MAX_CHANNELS, check_count
+from afdl.records.numerals import bare, is_missing, split_number
+from afdl.records.request import ACCEPTED
+from afdl.records.stamps import is_clock
+
+CellKind = Literal["number", "clock", "text", "missing"]
+_SAMPLED_ROWS = 200
+_ROWS_THAT_BEGIN_DATA = 3
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The shape of a table."""
+
+    separator: str
+    first_row: int
+    """The line on which the data begin, counted from 0."""
+    kinds: list[CellKind]
+    headings: list[str]
+    """One for each column, with the unit where a row of units gives it."""
+    preamble: list[str]
+    """The lines above the headings."""
+
+
+def find_layout(lines: list[str]) -> Layout:
+    """Work out the layout from the first lines of a file."""
+    filled = [index for index, line in enumerate(lines) if line.strip(',;\t| "')]
+    body = [lines[index] for index in _sampled_rows(lines, filled)]
+    if not body:
+        raise _no_table()
+    wordy = (lines[index] for index in reversed(filled[: min(100, len(filled) - len(body))]))
+    separator = find_separator(body, next((line for line in wordy if _has_words(line)), ""))
+    kinds = _column_kinds([split_line(line, separator) for line in body])
+    if "number" not in kinds:
+        raise _no_table()
+    first_row = _first_row(lines, filled, separator, kinds)
+    above = [lines[index] for index in filled if index < first_row]
+    headings, heading_lines = _headings(above, separator, len(kinds))
+    if len(headings) > len(kinds):
+        kinds += ["missing"] * (len(headings) - len(kinds))
+    if separator == "," and not any(headings) and above:
+        _refuse_split_decimals(body, above[-1])
+    # Empty rows under the headings belong to the data, as they may be a gap.
+    first_row = max((index + 1 for index in filled if index < first_row), default=0)
+    return Layout(separator, first_row, kinds, headings, above[: len(above) - heading_lines])
+
+
+def cell_kind(cell: str) -> CellKind:
+    """What one cell holds."""
+    if is_missing(cell):
+        return "missing"
+    return "number" if split_number(cell) else "clock" if is_clock(cell) else "text"
+
+
+def _no_table() -> AfdlError:
+    return AfdlError(f"it is a text file with no table of numbers in it; {ACCEPTED}")
+
+
+def _has_words(line: str) -> bool:
+    return bool(re.search(r"[^\W\d_eETZ]", line)) and not is_missing(line)
+
+
+def _sampled_rows(lines: list[str], filled: list[int]) -> list[int]:
+    """Rows from all over the data, with few or none from a header or footer."""
+    step = len(filled) // (4 * _SAMPLED_ROWS) + 1
+    rows = [k for k in filled[::step] if re.search(r"\d", lines[k]) and lines[k].lstrip()[:1] not in "#%"]
+    plain = [index for index in rows if not _has_words(lines[index])]
+    rows = plain if len(plain) > len(rows) / 4 else rows[len(rows) // 3 :]
+    return rows[:: len(rows) // _SAMPLED_ROWS + 1]
+
+
+def _column_kinds(rows: list[list[str]]) -> list[CellKind]:
+    widths = sorted(len(row) for row in rows)
+    width = widths[len(widths) * 9 // 10]
+    check_count(width, MAX_CHANNELS, "columns")
+    kinds: list[CellKind] = []
+    for column in range(width):
+        counts = Counter(cell_kind(row[column]) for row in rows if column < len(row))
+        del counts["missing"]
+        kinds.append(counts.most_common(1)[0][0] if counts else "missing")
+    while kinds and kinds[-1] == "missing":
+        kinds.pop()
+    return kinds
+
+
+def _first_row(lines: list[str], filled: list[int], separator: str, kinds: list[CellKind]) -> int:
+    def is_data(line: str) -> bool:
+        found = [cell_kind(cell) for cell in split_line(line, separator)[: len(kinds)]]
+        pairs = [pair for pair in zip(found, kinds, strict=False) if pair[1] in ("number", "clock")]
+        return bool(pairs) and all(kind in (wanted, "missing") for kind, wanted in pairs)
+
+    run: list[int] = []
+    for index in filled:
+        run = [*run, index] if is_data(lines[index]) else []
+        if len(run) == _ROWS_THAT_BEGIN_DATA:
+            break
+    if not run:
+        raise _no_table()
+    # pandas heads unnamed columns with their numbers, and its index with nothing.
+    cells = [bare(cell) for cell in split_line(lines[run[0]], separator)]
+    numbers = [str(number) for number in range(len(cells))]
+    is_numbering = (len(cells) > 1 and cells == ["", *numbers[:-1]]) or (len(cells) > 2 and cells == numbers)
+    return run[0] + is_numbering
+
+
+def _headings(above: list[str], separator: str, width: int) -> tuple[list[str], int]:
+    """The heading of each column, and how many lines at the end of `above` they take."""
+    for skipped in range(min(4, len(above))):
+        cells = _heading_cells(above[-1 - skipped], separator, width)
+        if cells is None:
+            continue
+        titles = _heading_cells(above[-2 - skipped], separator, width) if len(above) > skipped + 1 else None
+        if titles and sum(map(is_unit, cells)) >= max(1, sum(map(bool, cells)) / 2):
+            units = cells + [""] * len(titles)
+            cells = [
+                f"{t} ({u.strip('()[]')})" if is_unit(u) else t for t, u in zip(titles, units, strict=False)
+            ]
+            return cells, 0 if skipped else 2
+        return cells, 0 if skipped else 1
+    return [""] * width, 0
+
+
+def _heading_cells(line: str, separator: str, width: int) -> list[str] | None:
+    """The cells of a line that can head `width` columns."""
+    line = line.lstrip("#% ")
+    if width == 1:
+        cells = [bare(cell) for cell in split_line(line, separator or ",") if bare(cell)]
+        title = bare(line.strip(",;\t| "))
+        if len(cells) > 1 and separator not in (ONE_COLUMN, SPACES) and kind_of(cells[0]) == Kind.ECG:
+            return cells
+        if re.search(r"[:=,;\t]", title) and not (is_unit(cells[-1]) and kind_of(cells[0]) == Kind.ECG):
+            return None
+        describes = without_names(title) or unit_of(title) or names_intervals(title)
+        return [title] if describes and _has_words(title) and not re.search(r"\d\s*Hz", title, re.I) else None
+    if separator == SPACES:
+        options = [
+            re.split(r"\s{2,}", line.strip()),
+            re.findall(r'"[^"]*"|\S+(?:\s+[(\[][^)\]]*[)\]])?', line),
+        ]
+        cells = next((option for option in options if len(option) == width), [])
+    else:
+        cells = split_line(line, separator)
+    cells = [bare(cell)[:200] for cell in cells[: MAX_CHANNELS + 1]]
+    while len(cells) > width and not cells[-1]:
+        cells.pop()
+    # A title that a spreadsheet padded with separators, a rule, or a key with its value heads nothing.
+    named = [cell for cell in cells if re.search(r"[^\W\d_]", cell)]
+    is_setting = width == len(cells) == 2 and bool(
+        re.match(r"\d[\d.,/: -]*($|\s*[^\W\d_]*[Hh]e?r?t?z)", cells[1])
+    )
+    if len(cells) < width or not named or is_setting or (len(named) == 1 and not any(cells[1:])):
+        return None
+    return cells
+
+
+def _refuse_split_decimals(body: list[str], above: str) -> None:
+    titles = len(split_line(above, ","))
+    if titles > 1 and all("." not in line for line in body) and any(re.search(r",0\d", x) for x in body):
+        raise AfdlError(
+            f"its rows have more cells than its {titles} headings, as commas mark both columns and "
+            "decimals; save it with semicolons between the columns, or with decimal points"
+        )

@@ -1,0 +1,54 @@
+"""Telling the recordings in a folder from the files that lie beside them."""
+
+import os
+import re
+from collections.abc import Iterator
+from pathlib import Path, PurePath
+
+from afdl.records.wfdb_header import member_names
+
+_SIDE_NAME = re.compile(
+    r"(records|annotators|(sha\d+|md5)sums|readme|licen[cs]e|changelog|reference)([-_.].*)?|thumbs\.db"
+)
+_SIDE_SUFFIXES = frozenset(
+    {".atr", ".qrs", ".qrsc", ".ann", ".xws", ".hea-", ".md", ".rst", ".html", ".htm", ".xml", ".gpx"}
+    | {".json", ".yaml", ".yml", ".ini", ".log", ".py", ".ipynb", ".sh", ".bak", ".tmp", ".part", ".lock"}
+)
+_RECORDING_SUFFIXES = frozenset({".csv", ".tsv", ".txt", ".edf", ".bdf", ".npy", ".npz", ".zip"})
+
+
+def is_side_file(path: PurePath) -> bool:
+    """Whether a path, relative to the folder or archive searched, is hidden or is no recording by name."""
+    return (
+        any(part.startswith((".", "__MACOSX", "~$")) and part != ".." for part in path.parts)
+        or path.suffix.lower() in _SIDE_SUFFIXES
+        or bool(_SIDE_NAME.fullmatch(path.name.lower()) and path.suffix.lower() in ("", ".txt", ".db"))
+        or bool(re.fullmatch(r"REFERENCE.*\.csv", path.name))
+    )
+
+
+def recordings_in(folder: Path) -> Iterator[Path]:
+    """Each recording under a folder, once. A WFDB record is named without an extension."""
+    for parent, subfolders, names in os.walk(folder):
+        subfolders[:] = sorted(name for name in subfolders if not name.startswith((".", "__MACOSX")))
+        files = [Path(parent, name) for name in sorted(names)]
+        files = [file for file in files if file.is_file() and not file.name.startswith(".")]
+        headers = {file for file in files if file.suffix.lower() == ".hea"}
+        stems = {header.stem.lower() for header in headers}
+        members = {name.lower() for header in headers for name in _members(header)}
+        for file in files:
+            if file.name.lower() in members:
+                continue
+            if file in headers:
+                yield file if file.with_suffix("").exists() else file.with_suffix("")
+            elif not is_side_file(PurePath(file.name)) and (
+                file.stem.lower() not in stems or file.suffix.lower() in _RECORDING_SUFFIXES
+            ):
+                yield file
+
+
+def _members(header: Path) -> list[str]:
+    try:
+        return [name for name in member_names(header) if name != header.name]
+    except OSError:
+        return []  # Opening the record reports it.
