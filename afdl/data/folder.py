@@ -5,6 +5,7 @@ from collections import defaultdict
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from numbers import Real
 from pathlib import Path
 
 from afdl.data.label_table import LabelTable, read_labels
@@ -12,8 +13,10 @@ from afdl.data.listing import Listing, Loader, RecordRef, fingerprint
 from afdl.data.record_names import RecordNames
 from afdl.data.wfdb_records import WfdbRecord, leads_present
 from afdl.errors import AfdlError
+from afdl.records.limits import MAX_RATE_HZ
 from afdl.records.reading import find_inputs, open_recording
 from afdl.records.recording import Recording, Rhythm
+from afdl.records.request import PART_MARK
 from afdl.records.wfdb_header import find_header, sibling
 
 FOLDER = "folder"
@@ -32,12 +35,14 @@ def list_folder(
     Without one, rhythms come from the WFDB annotation files with the extension `annotations`.
     `rate_hz` serves files that don't give their rate.
     """
-    root, table = _places(path, labels)
+    if rate_hz is not None and not (isinstance(rate_hz, Real) and 0 < rate_hz <= MAX_RATE_HZ):
+        raise AfdlError(f"data.rate_hz must be a number of Hz up to {MAX_RATE_HZ:,}, not {rate_hz!r}.")
     try:
+        root, table = _places(path, labels)
         folder = _Folder(root, table, rate_hz, str(annotations).lstrip("."))
         return folder.labelled(read_labels(table)) if table else folder.annotated()
     except OSError as error:
-        raise AfdlError(f"{error.filename or root}: can't be read ({error.strerror}).") from error
+        raise AfdlError(f"{error.filename or path}: can't be read ({error.strerror}).") from error
 
 
 def _places(path: str | Path | None, labels: str | Path | None) -> tuple[Path, Path | None]:
@@ -45,16 +50,23 @@ def _places(path: str | Path | None, labels: str | Path | None) -> tuple[Path, P
         raise AfdlError(
             "data=folder needs data.path=FOLDER, and data.labels=FILE.csv unless it holds .atr files."
         )
-    root = Path(os.path.abspath(Path(str(labels if path is None else path)).expanduser()))  # noqa: PTH100
+    root = _absolute(str(labels) if path is None else path)
     if not root.exists():
         raise AfdlError(f"{root}: there is no such file or folder. Check data.path and data.labels.")
     if root.is_file() and root.suffix.lower() != ".zip":
+        if path is not None and labels is not None:
+            raise AfdlError(f"{root}: is a file. Give the folder of recordings as data.path.")
         return root.parent, root
     if labels is None:
         present = {file.name.lower(): file for file in root.glob("*")}
         return root, next((present[name] for name in _USUAL_TABLES if name in present), None)
-    table = Path(str(labels)).expanduser()
-    return root, (table if table.exists() else root / table).absolute()
+    table = _absolute(labels)
+    return root, table if table.exists() else _absolute(root / str(labels))
+
+
+def _absolute(path: str | Path) -> Path:
+    """Links are not followed, so that names stay as the user knows them."""
+    return Path(os.path.normpath(Path(str(path)).expanduser().absolute()))
 
 
 class _Folder:
@@ -75,7 +87,7 @@ class _Folder:
                 f"{self.root}: holds no WFDB records with .{self.annotations} files, and no labels.csv. "
                 "Give a table of record, label and optionally person with data.labels=FILE.csv."
             )
-        note = "Each record counts as another person. Give a table with a person column if some are not."
+        note = "Each record counts as another person. Where that is wrong, give a table of record and person."
         return Listing(self.records, self.skipped, (note,))
 
     def labelled(self, table: LabelTable) -> Listing:
@@ -107,8 +119,8 @@ class _Folder:
 
     def _elsewhere(self, record: str) -> list[str]:
         """A row may give the path of a file outside the folder."""
-        file = Path(os.path.normpath(self.root / record))
-        with suppress(OSError):
+        file = _absolute(self.root / record)
+        with suppress(OSError, ValueError):
             if (file := _header_or_self(file)).is_file():
                 self.inputs[self._name(file)] = file
                 return [self._name(file)]
@@ -116,6 +128,7 @@ class _Folder:
 
     def _name(self, file: Path) -> str:
         name = (file.relative_to(self.root) if file.is_relative_to(self.root) else file).as_posix()
+        name = name.removeprefix(self.root.as_posix() + PART_MARK)
         return name[:-4] if file.suffix.lower() == ".hea" else name
 
     def _add(self, name: str, label: str | None, person: str | None) -> None:
@@ -127,9 +140,9 @@ class _Folder:
                 load: Loader = loader
             elif label:
                 load, lead_count = partial(_load, file, self.rate_hz, label), 1
-                sources = [next(place for place in (file, *file.parents, self.root) if place.exists())]
+                sources = [file if file.exists() else Path(str(file).partition(PART_MARK)[0])]
             else:
-                raise AfdlError("it is not a WFDB record, so it needs a row in a table of labels")
+                raise AfdlError("it is not a WFDB record, so it needs a label in a table")
             digest = fingerprint(sources, name, label, self.rate_hz, self.annotations)
         except (AfdlError, OSError) as error:
             self.skipped[f"{FOLDER}/{name}"] = str(error)
@@ -140,14 +153,13 @@ class _Folder:
 
     def _wfdb(self, header: Path, label: str | None) -> tuple[WfdbRecord, list[Path]]:
         leads, signal_files = leads_present(header)
-        files = {each: file for each in ("qrsc", "qrs", self.annotations) if (file := _beside(header, each))}
+        files = {each: file for each in (self.annotations, "qrsc", "qrs") if (file := _beside(header, each))}
         rhythms = self.annotations if self.annotations in files and not label else None
-        beats = next(iter(files), None)
         if not label and not rhythms:
-            raise AfdlError(f"it has no .{self.annotations} file of rhythms")
-        if not leads and not beats:
+            raise AfdlError(f"it has no label, and no .{self.annotations} file of rhythms")
+        if not leads and not files:
             raise AfdlError("its signal file is missing, and it has no file of beats")
-        record = WfdbRecord(header, len(leads), None, beats, rhythms, label)
+        record = WfdbRecord(header, len(leads), None, tuple(files), rhythms, label or None)
         return record, [header, *files.values(), *signal_files]
 
 

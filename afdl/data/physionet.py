@@ -39,8 +39,8 @@ def _list(database: Database, paths: list[Path]) -> Listing:
         try:
             if name not in found:
                 raise AfdlError(f"it is listed in RECORDS, but {name}.hea is missing")
-            if database.label_files and name not in labels:
-                raise AfdlError(faults.get(name, "it has no row in the table of labels"))
+            if database.label_files and not labels.get(name):
+                raise AfdlError(faults.get(name, "it has no label in the table"))
             records.append(_reference(database, name, found[name], labels.get(name, database.rhythm)))
         except (AfdlError, OSError) as error:
             skipped[f"{database.name}/{name}"] = str(error)
@@ -50,7 +50,7 @@ def _list(database: Database, paths: list[Path]) -> Listing:
 def _reference(database: Database, name: str, files: dict[str, Path], label: str | None) -> RecordRef:
     header = files["hea"]
     leads, signal_files = leads_present(header)
-    beats = next((extension for extension in database.beats if extension in files), None)
+    beats = tuple(extension for extension in database.beats if extension in files)
     if not leads and not beats:
         beat_files = "".join(f", and so is {name}.{extension}" for extension in database.beats[-1:])
         raise AfdlError(f"its signal file is missing{beat_files}")

@@ -6,10 +6,13 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 from posixpath import basename, normpath, splitext
 
+from afdl.records.request import PART_MARK
+
 
 def _folded(name: str) -> str:
-    # macOS stores accents apart from their letters, and tables don't.
-    return unicodedata.normalize("NFC", name).casefold()
+    """Without what a disk and a table spell differently: case, accents' storage, kinds of space and dash."""
+    name = unicodedata.normalize("NFKC", name).casefold()
+    return name.replace("\u2013", "-").replace(f".zip{PART_MARK}", ".zip/")
 
 
 def _unpadded(name: str) -> str:
@@ -45,7 +48,7 @@ class RecordNames:
         # A path from above the folder, perhaps on another computer, counts from the folder's name on.
         within = f"/{path}".rpartition(f"/{self._folder_name}/")[2]
         for each in (path, within):
-            for spelling in (each, re.sub(r"\.(hea|dat|mat)$", "", each)):
+            for spelling in (each, re.sub(r"\.(hea|dat|mat)$|(?<=\d)\.0$", "", each)):
                 for index in self._indexes:
                     if spelling in index:
                         return index[spelling]

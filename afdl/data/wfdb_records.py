@@ -9,9 +9,12 @@ from afdl.errors import AfdlError
 from afdl.records.limits import MAX_HEADER_BYTES
 from afdl.records.reading import open_recording
 from afdl.records.recording import Recording, Rhythm
-from afdl.records.wfdb_annotations import read_annotations
+from afdl.records.wfdb_annotations import Annotations, read_annotations
 from afdl.records.wfdb_format import lead_names
 from afdl.records.wfdb_header import header_lines, sibling
+
+_RhythmsByFile = dict[str | None, tuple[Rhythm, ...]]
+"""The rhythms met while looking for beats, by extension, since reading a day of annotations is slow."""
 
 
 @dataclass(frozen=True)
@@ -22,37 +25,44 @@ class WfdbRecord:
     lead_count: int
     """0 when there is no signal file, and the record loads as beats alone."""
     default_lead: int | None
-    beats: str | None
-    """The extension of the annotation file that holds its beats."""
+    beats: tuple[str, ...]
+    """The extensions of its annotation files that may hold beats, best first."""
     rhythms: str | None = None
     """The extension of the one that holds its rhythm notes."""
     opening_rhythm: str | None = None
     """The rhythm until the first note, so of the whole record where there is none."""
 
     def __call__(self, lead: str | int | None) -> Recording:
-        if not self.lead_count:
-            recording = open_recording(self.header, beats=self.beats)
-        else:
-            recording = open_recording(self.header, self.default_lead if lead is None else lead)
-        return self._annotated(recording)
-
-    def _annotated(self, recording: Recording) -> Recording:
-        end_s, rhythms = recording.duration_s, recording.rhythms if self.rhythms == self.beats else ()
-        if self.beats and self.lead_count:
-            notes = read_annotations(self.header, self.beats, duration_s=end_s)
-            beats = np.rint(notes.beats * (recording.rate_hz / notes.rate_hz)).astype(np.int64)
-            if (inside := beats < round(end_s * recording.rate_hz)).any():
-                recording = replace(recording, beats=beats[inside], beat_symbols=notes.symbols[inside])
-            rhythms = notes.rhythms if self.rhythms == self.beats else ()
-        if self.rhythms and self.rhythms != self.beats:
-            rhythms = read_annotations(self.header, self.rhythms, duration_s=end_s).rhythms
-
+        recording, rhythms_in = self._with_signal(lead) if self.lead_count else self._beats_alone()
+        end_s, rhythms = recording.duration_s, rhythms_in.get(self.rhythms, ())
+        if self.rhythms and self.rhythms not in rhythms_in:
+            rhythms = self._notes(self.rhythms, end_s).rhythms
         first_s = rhythms[0].start_s if rhythms else end_s
         if self.opening_rhythm and first_s > 0:
             rhythms = (Rhythm(0.0, first_s, self.opening_rhythm), *rhythms)
         if not rhythms:
             raise AfdlError(f"{self.header.stem}.{self.rhythms} holds no rhythm notes, such as (N or (AFIB")
         return replace(recording, rhythms=_until_annotations_end(rhythms, recording))
+
+    def _with_signal(self, lead: str | int | None) -> tuple[Recording, _RhythmsByFile]:
+        recording = open_recording(self.header, self.default_lead if lead is None else lead)
+        rhythms_in: _RhythmsByFile = {}
+        for extension in self.beats:
+            notes = self._notes(extension, recording.duration_s)
+            rhythms_in[extension] = notes.rhythms
+            beats = np.rint(notes.beats * (recording.rate_hz / notes.rate_hz)).astype(np.int64)
+            if (inside := beats < round(recording.duration_s * recording.rate_hz)).any():
+                return replace(recording, beats=beats[inside], beat_symbols=notes.symbols[inside]), rhythms_in
+        return recording, rhythms_in
+
+    def _beats_alone(self) -> tuple[Recording, _RhythmsByFile]:
+        *better, last = self.beats
+        extension = next((each for each in better if len(self._notes(each).beats)), last)
+        recording = open_recording(self.header, beats=extension)
+        return recording, {extension: recording.rhythms}
+
+    def _notes(self, extension: str, duration_s: float | None = None) -> Annotations:
+        return read_annotations(self.header, extension, duration_s=duration_s)
 
 
 def _until_annotations_end(rhythms: tuple[Rhythm, ...], recording: Recording) -> tuple[Rhythm, ...]:

@@ -74,7 +74,7 @@ def _fairest_view(runs: Sequence[Run]) -> str:
 
 def _calling_all_af(figures: Mapping[str, Estimate]) -> dict[str, Estimate]:
     by_definition = {"auc": Estimate(0.5), "sensitivity": Estimate(1.0), "specificity": Estimate(0.0)}
-    return {**by_definition, "f1": figures["f1_all_af"]}
+    return {**by_definition, "f1": figures["f1_all_af"], "duration_f1": figures["duration_f1_all_af"]}
 
 
 def _names(runs: Sequence[Run]) -> list[str]:

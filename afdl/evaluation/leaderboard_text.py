@@ -16,9 +16,9 @@ _FIGURES = {"auc": "AUC", "f1": "F1", "sensitivity": "Se", "specificity": "Sp"}
 
 
 def terminal_table(board: Board, width: int) -> Table:
-    """The data is a heading, and only AUC and F1 have intervals. A narrow terminal gets no Se and Sp."""
+    """The data is a heading, and only AUC and F1 have intervals. A narrow terminal gets fewer columns."""
     columns = _columns(board, with_intervals=("auc", "f1"))
-    for heading in ("Data",) if width >= 100 else ("Data", "Se", "Sp"):
+    for heading in ("Data",) if width >= 100 else ("Data", "Se", "Sp", "Params"):
         del columns[heading]
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for heading in columns:
@@ -53,7 +53,15 @@ def csv(board: Board) -> str:
     """Every figure unrounded, with the ends of its interval in columns of their own."""
     header = ["run", "model", "data", "simulated", "test_set"]
     header += [name + end for name in _FIGURES for end in ("", "_low", "_high")]
-    header += ["parameters", "checkpoint_bytes", "times_real_time", "figures", "folder", "warnings"]
+    header += [
+        "duration_f1",
+        "parameters",
+        "checkpoint_bytes",
+        "times_real_time",
+        "figures",
+        "folder",
+        "warnings",
+    ]
     simulated = {row.data for row in board.rows if row.run and row.run.simulated}
 
     def cells(row: Row) -> list[object]:
@@ -61,6 +69,7 @@ def csv(board: Board) -> str:
         return [
             *(row.name, run and run.model, row.data, row.data in simulated, row.test_set),
             *(number for name in _FIGURES for number in row.figures[name]),
+            row.figures["duration_f1"].value,
             *(run and run.parameters, run and run.checkpoint_bytes, row.speed),
             *(board.title, run and run.folder, run and " ".join(run.warnings)),
         ]
@@ -81,6 +90,8 @@ def _columns(board: Board, with_intervals: tuple[str, ...]) -> dict[str, Callabl
     if board.test_sets_differ:
         columns["Set"] = lambda row: str(row.test_set)
     columns |= {heading: figure(name) for name, heading in _FIGURES.items()}
+    if any(row.figures["duration_f1"].value is not None for row in board.rows):
+        columns["Time F1"] = figure("duration_f1")
     columns["Params"] = _of_run(lambda run: _short(run.parameters, ""))
     columns["Size"] = _of_run(lambda run: _short(run.checkpoint_bytes, "B"))
     if any(row.speed for row in board.rows):

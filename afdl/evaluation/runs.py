@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from afdl.errors import AfdlError
 
-FIGURES = ("auc", "f1", "sensitivity", "specificity", "f1_all_af")
+_FIGURES = ("auc", "f1", "sensitivity", "specificity", "f1_all_af")
 VIEWS = {
     "own": "by_recording",
     "normal": "by_recording_against_normal",
@@ -112,6 +112,9 @@ def _run(folder: Path, metrics: Mapping[str, Any]) -> Run:
     test, people = metrics["test"], metrics.get("test_people")
     if people is None and (folder / "splits.json").exists():
         people = _json(folder / "splits.json")["test"]
+    pooled = metrics["long_recordings"]["pooled"]["gross"] if metrics.get("long_recordings") else {}
+    durations = {name: Estimate(_number(pooled.get(name))) for name in ("duration_f1", "duration_f1_all_af")}
+    views = {view: test[key] if key else test for view, key in VIEWS.items() if key in (None, *test)}
     return Run(
         folder,
         str(metrics["model"]),
@@ -119,7 +122,7 @@ def _run(folder: Path, metrics: Mapping[str, Any]) -> Run:
         bool(metrics.get("simulated", metrics["data"] == "simulated")),
         tuple(map(str, metrics.get("overrides", ()))),
         tuple(map(str, metrics.get("negatives", ()))),
-        {view: _estimates(test[key] if key else test) for view, key in VIEWS.items() if key in (None, *test)},
+        {view: _estimates(figures) | durations for view, figures in views.items()},
         frozenset(map(str, people or ())),
         _number(metrics.get("parameters")),
         _number(metrics.get("checkpoint_bytes")),
@@ -129,7 +132,7 @@ def _run(folder: Path, metrics: Mapping[str, Any]) -> Run:
 
 def _estimates(figures: Mapping[str, Any]) -> dict[str, Estimate]:
     intervals = figures.get("intervals", {})
-    return {name: Estimate(*map(_number, (figures.get(name), *intervals.get(name, ())))) for name in FIGURES}
+    return {name: Estimate(*map(_number, (figures.get(name), *intervals.get(name, ())))) for name in _FIGURES}
 
 
 def _number(value: Any) -> float | None:

@@ -93,6 +93,15 @@ def test_runs_with_different_negatives_face_the_same_task(tmp_path):
     assert "easier task" in board(tmp_path, view="own").warnings[0]
 
 
+def test_long_recordings_add_f1_by_duration(tmp_path, compare):
+    finish(
+        tmp_path / "run",
+        long_recordings={"pooled": {"gross": {"duration_f1": 0.875, "duration_f1_all_af": 0.125}}},
+    )
+    printed, rows = compare(tmp_path / "run", "--no-speed")
+    assert "0.875" in printed and [row["duration_f1"] for row in rows] == ["0.875", "0.125"]
+
+
 def test_simulated_runs_are_marked_and_come_last(tmp_path):
     finish(tmp_path / "one", 0.99, data="a_mix", simulated=True, warnings=["A person is on both sides."])
     finish(tmp_path / "two", 0.6)

@@ -141,6 +141,16 @@ def test_a_users_annotated_records(tmp_path):
     assert (other.rhythms, list(other.beats)) == (((0, 10, "AFIB"),), [50])
 
 
+@pytest.mark.parametrize("table", ["record,person\na,p\nb,p\n", "a,,p\nb,,p\n"])
+def test_a_table_gives_people_to_annotated_records(tmp_path, table):
+    write(tmp_path / "a", ("II",), atr=[(0, "(N"), 100], qrs=[90])
+    write(tmp_path / "b", ("II",), atr=[(0, "(AFIB")], qrs=[90])
+    (tmp_path / "labels.csv").write_text(table)
+    a, b = (record.load() for record in list_records("folder", path=tmp_path).records)
+    assert a.person == b.person
+    assert [(each.rhythms[0].label, each.beats[0]) for each in (a, b)] == [("N", 100), ("AFIB", 90)]
+
+
 def test_real_mitdb(real_data):
     records = by_name("mitdb")
     assert records["201"].person == records["202"].person != records["203"].person
