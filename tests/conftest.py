@@ -29,7 +29,8 @@ def device_files():
 
 @pytest.fixture(scope="session", autouse=True)
 def private_cache(tmp_path_factory):
-    """Keep tests out of the user's own cache."""
+    """Keep tests out of the user's own cache, and off the network."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("AFDL_CACHE", str(tmp_path_factory.mktemp("cache")))
+        patch.setenv("AFDL_MIRROR", "file:///nowhere")
         yield
