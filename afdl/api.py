@@ -1,0 +1,82 @@
+"""`afdl.detect`: from a file, a recording or an array to a result."""
+
+import os
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from afdl.detection.analysis import analyse
+from afdl.detection.exported import ExportedDetector
+from afdl.detection.result import Result
+from afdl.detection.track import Detector, Progress
+from afdl.errors import AfdlError
+from afdl.records.reading import open_recording
+from afdl.records.recording import Recording
+from afdl.shipped import CHECKPOINTS
+from afdl.signal.checks import check_rate, one_lead
+
+PathName = str | os.PathLike[str]
+
+SHIPPED_DETECTOR = CHECKPOINTS / "beatnet.onnx"
+
+
+def detect(
+    source: Recording | PathName | ArrayLike,
+    rate_hz: float | None = None,
+    *,
+    model: Detector | PathName | None = None,
+    lead: str | int | None = None,
+    intervals: bool = False,
+    beats: str | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """Find AF in a file, a `Recording`, or one lead's samples at `rate_hz`. Not a diagnosis.
+
+    `model` is a checkpoint, an exported model or a loaded detector; the default is the one afdl ships.
+    `lead`, `intervals` and `beats` say how to read a file, as in `afdl.read`.
+    """
+    detector = load_detector(model) if model is None or isinstance(model, str | os.PathLike) else model
+    if isinstance(source, str | os.PathLike):
+        recording = open_recording(source, lead, rate_hz, intervals=intervals, beats=beats)
+    elif lead is not None or intervals or beats is not None:
+        raise AfdlError("lead, intervals and beats say how to read a file. Pass a path, or leave them out.")
+    elif isinstance(source, Recording):
+        if rate_hz not in (None, source.rate_hz):
+            raise AfdlError(
+                f"rate_hz={rate_hz}, but the recording is at {source.rate_hz:g} Hz. Leave rate_hz out."
+            )
+        recording = source
+    elif rate_hz is None:
+        raise AfdlError("samples need their sampling rate. Call afdl.detect(samples, rate_hz).")
+    else:
+        samples = one_lead(source)
+        with np.errstate(over="ignore"):
+            recording = Recording(
+                samples.astype(np.float32, copy=False), check_rate(rate_hz), calibrated=False
+            )
+    return analyse(recording, detector, progress)
+
+
+def load_detector(path: PathName | None = None) -> Detector:
+    """The model in a checkpoint, a run folder or an exported ONNX file; by default, the shipped one."""
+    if path is None:
+        return _shipped()
+    path = Path(path)
+    if path.is_dir():
+        path /= "best.ckpt"
+    if not path.is_file():
+        raise AfdlError(
+            f"{path}: there is no such model. Give a run's best.ckpt, or a file from `afdl export`."
+        )
+    if path.suffix.lower() == ".onnx":
+        return ExportedDetector(path)
+    from afdl.models.checkpoint import load_model  # brings in torch
+
+    return load_model(path)
+
+
+@cache
+def _shipped() -> Detector:
+    return ExportedDetector(SHIPPED_DETECTOR)

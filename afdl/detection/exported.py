@@ -1,0 +1,52 @@
+"""A detector from the ONNX file that `afdl export` writes. It needs no torch."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from afdl.detection.beatwise import track_beats
+from afdl.detection.track import Progress, Track
+from afdl.errors import AfdlError
+from afdl.records.recording import Recording, Samples
+from afdl.signal.runtime import open_session
+from afdl.signal.survey import WAVE_LENGTH
+
+FORMAT_VERSION = 1
+INPUTS = ("waves", "intervals_s", "runs")
+_LARGEST_BYTES = 256 << 20
+_REMEDY = "Write it again with `afdl export`."
+
+
+class ExportedDetector:
+    """Loads and checks the file at once, so that a bad one is refused before any recording is read."""
+
+    def __init__(self, path: Path) -> None:
+        if path.stat().st_size > _LARGEST_BYTES:
+            raise AfdlError(f"{path}: is over the {_LARGEST_BYTES >> 20} MiB limit for a model. {_REMEDY}")
+        try:
+            self._session = open_session(path)
+            metadata = self._session.get_modelmeta().custom_metadata_map
+            version = int(metadata["afdl_format_version"])
+            if version <= FORMAT_VERSION:
+                self.name: str = metadata["model"]
+                self.seen_people: tuple[str, ...] = tuple(json.loads(metadata["seen_people"]))
+                trial = self.logits(
+                    np.zeros((2, WAVE_LENGTH), np.float32), np.ones(2, np.float32), np.ones(2, np.int64)
+                )
+                if not np.isfinite(trial.reshape(2, 3)).all():
+                    raise ValueError("its output is not finite")
+        except Exception as error:  # onnxruntime's errors share no narrower base
+            raise AfdlError(f"{path}: is damaged, or is not a model exported by afdl. {_REMEDY}") from error
+        if version > FORMAT_VERSION:
+            raise AfdlError(
+                f"{path}: has format version {version}, and this afdl reads up to {FORMAT_VERSION}. Upgrade afdl."
+            )
+
+    def logits(self, waves: Samples, intervals_s: Samples, runs: NDArray[np.int64]) -> Samples:
+        """The `Network` of `afdl.detection.beatwise`."""
+        return self._session.run(None, dict(zip(INPUTS, (waves, intervals_s, runs), strict=True)))[0]
+
+    def track(self, recording: Recording, progress: Progress | None = None) -> Track:
+        return track_beats(self.logits, recording, progress)
