@@ -1,0 +1,1 @@
+"""beatnet, the detector that afdl ships."""

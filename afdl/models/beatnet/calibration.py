@@ -1,0 +1,52 @@
+"""Platt scaling of beatnet's outputs, which training on enriched and synthetic strips leaves biased."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import minimize
+
+from afdl.data.synthesis.strips import af_at, whole_label
+from afdl.detection.beatwise import Judged
+from afdl.records.recording import Recording
+
+IDENTITY = [[[1.0, 0.0]] * 3] * 2
+_AF, _OTHER = 0, 1
+_MOST_WEIGHT = 20.0  # in 30 s strips: a day of one person is not thousands of independent cases
+_PRIOR = 4.0  # pulls towards no change, which matters when validation has few people
+
+
+def fit_calibration(validation: Iterable[tuple[Recording, Judged]]) -> NDArray[np.float32]:
+    """Slopes and offsets shaped like `IDENTITY`, for recordings with a waveform and without."""
+    cases = defaultdict(list)
+    for recording, (beats_s, logits, _) in validation:
+        af = af_at(recording, beats_s)
+        known = np.isfinite(af)
+        if not known.any():
+            continue
+        without_waves = int(recording.signal is None)
+        weight = min(recording.duration_s / 30, _MOST_WEIGHT) / known.sum()
+        cases[without_waves, _AF].append(
+            np.stack([logits[known, _AF], af[known], np.full(known.sum(), weight)])
+        )
+        if (label := whole_label(recording)) in ("N", "OTHER"):
+            cases[without_waves, _OTHER].append(
+                np.array([[logits[:, _OTHER].mean()], [label == "OTHER"], [1.0]])
+            )
+    calibration = np.array(IDENTITY, np.float32)
+    for place, rows in cases.items():
+        calibration[place] = _platt(*np.concatenate(rows, axis=1))
+    return calibration
+
+
+def _platt(
+    logits: NDArray[np.float64], truth: NDArray[np.float64], weights: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    def cost(line: NDArray[np.float64]) -> float:
+        scaled = line[0] * logits + line[1]
+        return weights @ (np.logaddexp(0, scaled) - truth * scaled) + _PRIOR * (
+            (line[0] - 1) ** 2 + line[1] ** 2
+        )
+
+    return minimize(cost, [1.0, 0.0], bounds=[(0.25, 4), (-4, 4)]).x

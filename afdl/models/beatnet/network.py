@@ -1,0 +1,89 @@
+"""beatnet's layers: an encoder for each beat, then a network along the beats."""
+
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import pad
+
+from afdl.models.beatnet.features import LIKENESS_FEATURES, TIMING_FEATURES, WaveFeatures, timing_features
+from afdl.models.beatnet.neighbours import Neighbours
+from afdl.models.precision import full_precision
+from afdl.signal.survey import WAVE_LENGTH
+
+_CODE = 32
+_POOLED = 24
+_NEAR = (1, 2, 1, 4)
+_FAR = (13, 27, 5, 1)
+REACH = 15 + sum(_NEAR) + 40 + sum(_FAR)
+"""How many beats either side can change a beat's outputs: features, near layers, pooling and far layers."""
+
+
+def _dense(inputs: int, outputs: int) -> nn.Sequential:
+    return nn.Sequential(nn.Linear(inputs, outputs, bias=False), nn.BatchNorm1d(outputs), nn.ReLU())
+
+
+def _along_wave(inputs: int, outputs: int, size: int, stride: int) -> nn.Sequential:
+    convolution = nn.Conv2d(inputs, outputs, (1, size), (1, stride), (0, (size - stride) // 2), bias=False)
+    return nn.Sequential(convolution, nn.BatchNorm2d(outputs), nn.ReLU())
+
+
+class _AlongBeats(nn.Module):
+    """A dilated residual convolution that stops at the ends of each run."""
+
+    def __init__(self, width: int, step: int) -> None:
+        super().__init__()
+        self.step = step
+        self.dense = _dense(3 * width, width)
+
+    def forward(self, beats: Tensor, near: Neighbours) -> Tensor:
+        return beats + self.dense(
+            torch.cat([near.at(beats, -self.step), beats, near.at(beats, self.step)], 1)
+        )
+
+
+class Network(nn.Module):
+    def __init__(self, width: int, dropout: float) -> None:
+        super().__init__()
+        self.wave_features = WaveFeatures()
+        self.encoder = nn.Sequential(
+            _along_wave(2, 16, 9, 3), _along_wave(16, 32, 4, 2), _along_wave(32, 16, 4, 2)
+        )
+        self.code = _dense(16 * WAVE_LENGTH // 12, _CODE)
+        self.dropout = nn.Dropout(dropout)
+        self.join = nn.Sequential(
+            _dense(_CODE + LIKENESS_FEATURES + 1 + TIMING_FEATURES, width), _dense(width, width)
+        )
+        self.near = nn.ModuleList(_AlongBeats(width, step) for step in _NEAR)
+        self.evidence = _dense(width, _POOLED)
+        self.merge = _dense(width + 3 * (_POOLED + 1), width)
+        self.far = nn.ModuleList(_AlongBeats(width, step) for step in _FAR)
+        self.head = nn.Linear(width, 3)
+
+    def forward(self, waves: Tensor, intervals_s: Tensor, runs: Tensor) -> Tensor:
+        """Logits of AF, of another abnormal rhythm and of noise: (beats, 3).
+
+        `intervals_s` and `runs` are (beats,). `waves` is (beats, WAVE_LENGTH), all zero for beats with no
+        waveform; training puts those last and leaves their rows out.
+        """
+        with full_precision(waves.device):
+            timing = timing_features(intervals_s, runs)
+            own, average, likeness = self.wave_features(waves, Neighbours(runs[: waves.shape[0]]))
+            present = (waves.abs().amax(1, keepdim=True) > 0).float()
+        # One image with a row for each beat: onnxruntime and oneDNN are both fastest that way.
+        image = torch.stack([own, average], 2)[None].permute(0, 3, 1, 2)
+        code = self.dropout(self.code(self.encoder(image).permute(0, 2, 3, 1)[0].flatten(1)))
+        shape = torch.cat([code, likeness, present], 1) * present
+        beats = self.join(torch.cat([pad(shape, (0, 0, 0, runs.shape[0] - waves.shape[0])), timing], 1))
+
+        near = Neighbours(runs)
+        for layer in self.near:
+            beats = layer(beats, near)
+        # Means and not sums, so that ten seconds of a rhythm look like ten minutes of it, only less sure.
+        sums = near.widen(torch.cat([self.evidence(beats), torch.ones_like(beats[:, :1])], 1), 1)
+        pooled = [beats]
+        for step in (3, 9, 27):
+            sums = near.widen(sums, step)
+            pooled += [sums[:, :-1] / sums[:, -1:], sums[:, -1:] / (3 * step)]
+        beats = self.merge(torch.cat(pooled, 1))
+        for layer in self.far:
+            beats = layer(beats, near)
+        return self.head(beats).float()

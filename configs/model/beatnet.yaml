@@ -1,0 +1,13 @@
+# @package _global_
+# The design that afdl ships, at a laptop's budget. experiment=beatnet_shipped is the shipped recipe.
+model:
+  name: beatnet
+  width: 64
+  dropout: 0.15
+  learning_rate: 6e-3
+  weight_decay: 0.08
+  batch_beats: 3072
+  batches_per_epoch: 500
+trainer:
+  max_epochs: 4
+patience: null  # the learning rate falls to zero over max_epochs
