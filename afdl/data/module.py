@@ -169,15 +169,18 @@ class EcgData(LightningDataModule):
         }
 
     def _require(self, side: str, labels: list[Label], what: str) -> None:
-        examples = self.examples[side]
-        if examples is None:
-            present = {label for record in self.records[side] for *_, label in record.offered_spans}
-        else:
-            present = set(np.unique(examples.stretches["label"]))
-        if not present.intersection(labels):
+        if not labels_in(self.records[side], self.examples[side]).intersection(labels):
             name = {"train": "training", "val": "validation", "test": "test"}[side]
-            raise AfdlError(
+            message = (
                 f"data={self.selection.corpus.name}: the {name} side of the split has no {what} that this "
-                "model can use. It takes at least three people with AF and three without, in records that "
-                "are not skipped: add records, or mix databases with data=mixed."
+                "model can use. It takes at least three usable people with AF and three without: add "
+                "records, or mix databases with data=mixed."
             )
+            raise AfdlError("\n".join([message, *describe_skips(self.selection.skipped)]))
+
+
+def labels_in(records: Sequence[Record], examples: Examples | None) -> set[Label]:
+    """The classes of `examples`, or of `records` for a model that is scored on its tracks."""
+    if examples is None:
+        return {label for record in records for *_, label in record.offered_spans}
+    return set(map(Label, np.unique(examples.stretches["label"])))

@@ -63,10 +63,11 @@ def _histogram(axes: Axes, predictions: Predictions, threshold: float) -> None:
     for name, colour, own in (("not AF", _NOT_AF, ~judged.is_af), ("AF", _AF, judged.is_af)):
         counts, _ = np.histogram(np.clip(scores[own], edges[0], edges[-1]), edges)
         axes.stairs(counts / max(own.sum(), 1), edges, fill=True, alpha=0.55, color=colour, label=name)
-    axes.axvline(threshold, color="black", linestyle="--", label="threshold")
+    axes.axvline(threshold, ymax=0.85, color="black", linestyle="--", label="threshold")
+    axes.set_ylim(top=1.2 * axes.get_ylim()[1])
     axes.locator_params(axis="x", nbins=5)
     axes.set(xlabel="Score (for an autoencoder, its error)", ylabel="Share of the class")
-    axes.legend(frameon=False)
+    axes.legend(frameon=False, ncols=3, loc="upper center", fontsize=9, handlelength=1.2, columnspacing=1)
 
 
 def _roc(axes: Axes, predictions: Predictions, threshold: float) -> None:

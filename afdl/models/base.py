@@ -123,7 +123,7 @@ class GradientModel(Model):
 
         Called once for training and once for validation, with records of every label. The result is iterated
         once an epoch (give it `__len__` for a progress bar), and each item is moved to the device and passed
-        to `loss`. `seed` differs between the processes of a distributed run.
+        to `loss`. The processes of a distributed run get different seeds, and must make equally many batches.
         """
         return None
 

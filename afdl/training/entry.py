@@ -34,7 +34,7 @@ def train(argv: Sequence[str]) -> int:
         if isinstance(stop.code, AfdlError):
             raise stop.code from None
         return stop.code if isinstance(stop.code, int) else 1
-    except AfdlError:
+    except (AfdlError, BrokenPipeError):
         raise
     except Exception as error:  # Launchers and sweepers raise types of their own.
         if full_error:
@@ -64,6 +64,8 @@ def explain(error: Exception, command: str) -> str:
             )
         if error.options:
             return f"{group}={name} is not known. Choose one of: {', '.join(error.options)}."
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}. Set hydra.run.dir to a folder you can write to."
     lines = [line.strip().rstrip(".") for line in str(error).splitlines() if line.strip()]
     if isinstance(error, OverrideParseException):
         return (

@@ -15,8 +15,9 @@ from pytorch_lightning.loggers import TensorBoardLogger
 from afdl.atomic import write_text
 from afdl.data.corpus import describe_skips, open_corpus
 from afdl.data.examples import TrackCells, check_range
-from afdl.data.module import EcgData, Sampling, Selection
+from afdl.data.module import EcgData, Sampling, Selection, labels_in
 from afdl.data.splits import SIDES, Split
+from afdl.data.survey import Label
 from afdl.errors import AfdlError
 from afdl.evaluation.predictions import Predictions
 from afdl.evaluation.threshold import best_f1_threshold
@@ -59,7 +60,7 @@ def run(
     further = {}
     for name, data_config in config["also_test"].items():
         try:
-            further[name] = Selection(open_corpus(data_config), model.examples)
+            further[name] = _further_test(data_config, model)
         except AfdlError as error:
             tell(f"The further test {name} is left out: {error}", style="yellow")
     if fitter.is_first_process:
@@ -122,6 +123,14 @@ def _settings(kind: type[Settings], config: Mapping[str, Any], key: str) -> Sett
         return kind(**config[key])
     except TypeError as error:
         raise AfdlError(f"{key}: {error}. `afdl train --help` lists the settings.") from error
+
+
+def _further_test(data_config: Mapping[str, Any], model: Model) -> Selection:
+    selection = Selection(open_corpus(data_config), model.examples)
+    labels = labels_in(selection.corpus.records, selection.examples(selection.corpus.records))
+    if Label.AF not in labels or len(labels) < 2:
+        raise AfdlError("\n".join(["it does not have both classes.", *describe_skips(selection.skipped)]))
+    return selection
 
 
 def _set_thresholds(model: Model, windows: Predictions, stated: float) -> None:

@@ -56,7 +56,7 @@ def test_faulty_records_are_skipped_and_counted(finished, own_folder, capfd):
     strips[0][1][:] = strips[1][1][:500] = np.nan
     data = own_folder(strips)
     Path("own/2.dat").write_bytes(Path("own/2.dat").read_bytes()[:999])
-    Path("own/3.hea").unlink()
+    Path("own/3.dat").unlink()
     metrics = finished("run", "model=small_neighbours", *data)
     assert sorted(metrics["skipped"]) == ["folder/0", "folder/2", "folder/3"]
     assert "NaN samples" in capfd.readouterr().out
