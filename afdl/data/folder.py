@@ -16,7 +16,7 @@ from afdl.errors import AfdlError
 from afdl.records.limits import MAX_RATE_HZ
 from afdl.records.reading import find_inputs, open_recording
 from afdl.records.recording import Recording, Rhythm
-from afdl.records.request import PART_MARK
+from afdl.records.request import PART_MARK, Request
 from afdl.records.wfdb_header import find_header, sibling
 
 FOLDER = "folder"
@@ -28,18 +28,21 @@ def list_folder(
     labels: str | Path | None = None,
     rate_hz: float | None = None,
     annotations: str = "atr",
+    intervals: bool = False,
 ) -> Listing:
     """The recordings under `path`.
 
     `labels` is a table of record, label and optionally person; by default a `labels.csv` in the folder.
     Without one, rhythms come from the WFDB annotation files with the extension `annotations`.
-    `rate_hz` serves files that don't give their rate.
+    `rate_hz` serves files that don't give their rate, and `intervals` says that bare numbers are RR intervals.
     """
     if rate_hz is not None and not (isinstance(rate_hz, Real) and 0 < rate_hz <= MAX_RATE_HZ):
         raise AfdlError(f"data.rate_hz must be a number of Hz up to {MAX_RATE_HZ:,}, not {rate_hz!r}.")
     try:
         root, table = _places(path, labels)
-        folder = _Folder(root, table, rate_hz, str(annotations).lstrip("."))
+        folder = _Folder(
+            root, table, Request(rate_hz=rate_hz, intervals=bool(intervals)), str(annotations).lstrip(".")
+        )
         return folder.labelled(read_labels(table)) if table else folder.annotated()
     except OSError as error:
         raise AfdlError(f"{error.filename or path}: can't be read ({error.strerror}).") from error
@@ -72,8 +75,8 @@ def _absolute(path: str | Path) -> Path:
 class _Folder:
     """The recordings in a folder, by their path within it."""
 
-    def __init__(self, root: Path, table: Path | None, rate_hz: float | None, annotations: str) -> None:
-        self.root, self.rate_hz, self.annotations = root, rate_hz, annotations
+    def __init__(self, root: Path, table: Path | None, request: Request, annotations: str) -> None:
+        self.root, self.request, self.annotations = root, request, annotations
         inputs = (_header_or_self(Path(name)) for name in find_inputs(root))
         self.inputs = {self._name(file): file for file in inputs if file not in (table, root)}
         self.records: list[RecordRef] = []
@@ -139,11 +142,11 @@ class _Folder:
                 lead_count = min(loader.lead_count, 1)
                 load: Loader = loader
             elif label:
-                load, lead_count = partial(_load, file, self.rate_hz, label), 1
+                load, lead_count = partial(_load, file, self.request, label), 1
                 sources = [file if file.exists() else Path(str(file).partition(PART_MARK)[0])]
             else:
                 raise AfdlError("it is not a WFDB record, so it needs a label in a table")
-            digest = fingerprint(sources, name, label, self.rate_hz, self.annotations)
+            digest = fingerprint(sources, name, label, self.request, self.annotations)
         except (AfdlError, OSError) as error:
             self.skipped[f"{FOLDER}/{name}"] = str(error)
         else:
@@ -174,6 +177,6 @@ def _beside(header: Path, extension: str) -> Path | None:
     return sibling(header.parent, f"{header.stem}.{extension}")
 
 
-def _load(file: Path, rate_hz: float | None, label: str, lead: str | int | None) -> Recording:
-    recording = open_recording(file, lead, rate_hz)
+def _load(file: Path, request: Request, label: str, lead: str | int | None) -> Recording:
+    recording = open_recording(file, lead, request.rate_hz, intervals=request.intervals)
     return replace(recording, rhythms=(Rhythm(0.0, recording.duration_s, label),))

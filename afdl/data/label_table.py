@@ -51,7 +51,8 @@ class LabelTable(NamedTuple):
 def read_labels(path: Path) -> LabelTable:
     """Columns are found by their headings, or else taken in the order record, label, person."""
     text = _text(path)
-    rows = max((_rows(text, separator) for separator in ",;\t| "), key=_usable_count)
+    readings = [_rows(text, separator) for separator in ",;\t| " if separator in text]
+    rows = max(readings or [[]], key=_usable_count)
     if not _usable_count(rows):
         raise AfdlError(
             f"{path}: no row has a record and a known label. Write rows of record, label and optionally "
@@ -126,10 +127,10 @@ def _rows(text: str, separator: str) -> list[tuple[int, Row]]:
             columns, headings, lines = named, cells, lines[index + 1 :]
             break
 
+    places = [columns.get(name, -1) for name in Row._fields]
+
     def row(cells: list[str]) -> Row:
-        record, label, person = (
-            dict(enumerate(cells)).get(columns.get(name, -1), "") for name in Row._fields
-        )
+        record, label, person = (cells[place] if 0 <= place < len(cells) else "" for place in places)
         return Row(record.replace("\\", "/"), label, person or None)
 
     rows = [

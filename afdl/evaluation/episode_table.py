@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from rich import box
-from rich.console import Group
+from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
@@ -43,7 +43,7 @@ def score_table(scores: Sequence[Mapping[str, Any]], per_record: bool = True) ->
             f", {100 * gross['unreadable_share']:.1f} % called unreadable. "
             f"Calling everything AF gives F1 {gross['duration_f1_all_af']:.3f}"
         )
-    tables = [
+    tables: list[RenderableType] = [
         _table("AF", _AF_COLUMNS, rows),
         Text(f"{caption}. False a day: false episodes of 30 s or more."),
     ]

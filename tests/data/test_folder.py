@@ -90,6 +90,14 @@ def test_the_rate_serves_only_files_that_give_none(study, tmp_path):
     assert [record.load().rate_hz for record in records] == pytest.approx([500, 250, 250])
 
 
+def test_lists_of_intervals_load_as_beats_alone(tmp_path):
+    np.savetxt(tmp_path / "a.txt", [800, 600, 1000] * 20, fmt="%d")
+    (tmp_path / "labels.csv").write_text("a,AF\n")
+    recording = list_records("folder", path=tmp_path, intervals=True).records[0].load()
+    assert recording.signal is None and recording.rhythms[0].label == "AFIB"
+    np.testing.assert_allclose(np.diff(recording.beats)[:3] / recording.rate_hz, [0.8, 0.6, 1.0])
+
+
 def test_the_fingerprint_follows_the_file_and_the_label(study):
     def fingerprints():
         return [record.fingerprint for record in list_records("folder", path=study).records]
