@@ -34,7 +34,7 @@ def list_folder(
 
     `labels` is a table of record, label and optionally person; by default a `labels.csv` in the folder.
     Without one, rhythms come from the WFDB annotation files with the extension `annotations`.
-    `rate_hz` serves files that don't give their rate, and `intervals` says that bare numbers are RR intervals.
+    `rate_hz` serves files that don't give their rate. `intervals` says that bare numbers are RR intervals.
     """
     if rate_hz is not None and not (isinstance(rate_hz, Real) and 0 < rate_hz <= MAX_RATE_HZ):
         raise AfdlError(f"data.rate_hz must be a number of Hz up to {MAX_RATE_HZ:,}, not {rate_hz!r}.")
