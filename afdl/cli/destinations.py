@@ -152,7 +152,7 @@ def _holds_data(target: Path, settings: Settings) -> bool:
         return True
     for reading in (Settings(), Settings(rate_hz=250), Settings(intervals=True)):
         try:
-            reading.open(str(target))
+            reading.open(find_inputs(target)[0])
         except Exception:
             continue
         return True

@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 VERDICTS = {
     "af": "Atrial fibrillation",
     "normal": "Normal rhythm",
-    "other": "Other rhythm, not atrial fibrillation",
+    "other": "Other rhythm",
     "unreadable": "Unreadable",
 }
 DISCLAIMER = "This is not a diagnosis: afdl is research software, not a medical device."
@@ -51,8 +51,8 @@ def moment(at_s: float, start: datetime | None, *, seconds: bool = True) -> str:
 
 
 def started(start: datetime) -> str:
-    """The date, where the file gives one, and the time of day."""
-    clock = moment(0, start)
+    """The time of day, with the date and time zone where the file gives them."""
+    clock = moment(0, start) + (f" {start.tzname()}" if start.tzinfo else "")
     return clock if start.year == 1 else f"{start.date().isoformat()} {clock}"
 
 

@@ -46,11 +46,11 @@ def test_a_noisy_day_of_episodes_stays_small_and_is_not_loaded(made, tmp_path, c
 def test_a_wholly_unreadable_recording_has_a_report(made, tmp_path, samples, calibrated):
     duration_s = 30 if samples is None else len(samples) / 250
     result, _ = made(
-        duration_s, unreadable=[(0, duration_s)], beats_s=[], verdict="unreadable", reason="It is flat."
+        duration_s, unreadable=[(0, duration_s)], beats_s=[], verdict="unreadable", reason="it is flat"
     )
     signal = None if samples is None else np.array(samples, dtype=np.float32)
     page = page_of(result, Recording(signal, 250, calibrated=calibrated), tmp_path)
-    assert "It is flat." in page and "not a diagnosis" in page
+    assert "it is flat" in page and "not a diagnosis" in page
     assert not re.search(r"\bnan\b|\binf\b|None\b(?! could)", page)
 
 

@@ -34,3 +34,4 @@ def test_the_clock_passes_midnight_and_a_missing_date_is_not_invented():
     assert wording.moment(90061, None) == "25:01:01"
     assert wording.started(start) == "23:59:30"
     assert wording.started(start.replace(year=2024)) == "2024-01-01 23:59:30"
+    assert wording.started(datetime.fromisoformat("2024-03-01T09:00+01:00")).endswith("09:00:00 UTC+01:00")
