@@ -7,7 +7,7 @@ model:
   freeze: false  # true trains the new head alone
   tiles: 8  # 8 x 28 = 224 pixels
   part: magnitude
-  stride_s: 1.0
+  stride_s: 5.0
   every_lead: true
   optimizer: adam
   learning_rate: 3.0e-4

@@ -8,7 +8,7 @@ model:
   freeze: false  # true trains the new head alone
   tiles: 4  # 4 x 28 = 112 pixels; the GoogLeNet recipe has 8
   part: magnitude
-  stride_s: 1.0
+  stride_s: 5.0
   every_lead: true
   optimizer: adam
   learning_rate: 1.0e-3

@@ -1,0 +1,147 @@
+"""What holds for every file in configs/model."""
+
+import json
+
+import numpy as np
+import pytest
+import torch
+from hydra import compose, initialize_config_dir
+from omegaconf import OmegaConf
+from torch.utils._python_dispatch import TorchDispatchMode
+from torch.utils._pytree import tree_leaves, tree_map_only
+
+import afdl
+from afdl.cli.main import main
+from afdl.data.catalog import list_records
+from afdl.data.corpus import open_corpus
+from afdl.data.module import Selection
+from afdl.data.simulation import simulate
+from afdl.models.base import GradientModel
+from afdl.models.checkpoint import load_model
+from afdl.models.registry import build_model
+from afdl.records.recording import Recording
+from afdl.shipped import CONFIGS
+from afdl.training import run
+
+MODELS = sorted(path.stem for path in (CONFIGS / "model").glob("*.yaml"))
+EXPERIMENTS = sorted(path.stem for path in (CONFIGS / "experiment").glob("*.yaml"))
+DATA = {"people": 15, "duration_s": 20}
+SMALL_RUN = ["trainer.max_epochs=1", "trainer.limit_train_batches=2", "trainer.limit_val_batches=1"]
+SMALL_RUN += ["examples.batch_size=8", "examples.per_record=2", "trainer.enable_progress_bar=false"]
+SMALL_RUN += ["plots=false", "trainer.precision=32"]
+SMALL_MODEL = {"pretrained": False, "tiles": 2, "trees": 5, "batch_beats": 256, "batches_per_epoch": 2}
+
+
+def configured(*overrides):
+    with initialize_config_dir(str(CONFIGS), version_base="1.3"):
+        return OmegaConf.to_container(compose("train", list(overrides)).model, resolve=True)
+
+
+def shrunk(name):
+    """The overrides that make a model small and offline, chosen by the settings that it has."""
+    if name == "timm":
+        pytest.importorskip("timm")
+    settings = configured(f"model={name}")
+    return [f"model={name}", *(f"model.{k}={v}" for k, v in SMALL_MODEL.items() if k in settings)]
+
+
+def built(*overrides):
+    settings = configured(*overrides)
+    return build_model(settings.pop("name"), settings)
+
+
+def some_examples(model):
+    corpus = open_corpus({"name": "simulated", **DATA})
+    return Selection(corpus, model.examples).examples(corpus.records).batch(np.arange(4))
+
+
+def paroxysm():
+    simulated = simulate("PAF", 30, 360, seed=1)
+    return Recording(simulated.samples, simulated.rate_hz)
+
+
+@pytest.fixture(scope="module", params=MODELS)
+def trained(request, tmp_path_factory):
+    """The folder of a small run, and the model as it was in memory when it was saved."""
+    folder, saved, save = tmp_path_factory.mktemp(request.param), [], run.save_model
+    data = [f"data.{key}={value}" for key, value in DATA.items()]
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(run, "save_model", lambda model, path: (saved.append(model), save(model, path)))
+        assert main(["train", *shrunk(request.param), *SMALL_RUN, *data, f"hydra.run.dir={folder}"]) == 0
+    return folder, saved[0]
+
+
+def test_the_checkpoint_alone_predicts_what_the_fitted_model_did(trained):
+    folder, fitted = trained
+    expected, track = fitted.track(paroxysm()), load_model(folder / "best.ckpt").track(paroxysm())
+    np.testing.assert_allclose(track.probability, expected.probability, atol=1e-5)
+    assert track.threshold == expected.threshold
+    assert len(track.edges_s) == len(track.probability) + 1
+    assert np.isfinite(track.probability).mean() > 0.5
+    assert 0 <= np.nanmin(track.probability) <= np.nanmax(track.probability) <= 1
+
+
+@pytest.mark.parametrize("samples", [np.zeros(5000), np.full(5000, np.nan), np.arange(50)])
+def test_flat_missing_or_short_ecg_is_unreadable(trained, samples):
+    assert afdl.detect(samples, 250, model=trained[1]).verdict == "unreadable"
+
+
+@pytest.mark.parametrize("name", ["wcae", "wcae_bottleneck", "afibnet", "rr_rule"])
+def test_plots_show_examples_of_both_classes(name):
+    model = built(f"model={name}").eval()
+    batch = some_examples(model)._replace(label=torch.tensor([0, 1, 1, 0]))
+    (figure,) = model.figures(batch).values()
+    assert [axes.get_title() for axes in figure.axes] == ["Not AF", "Not AF", "AF", "AF"]
+
+
+def test_detect_and_evaluate_take_the_checkpoint(trained, tmp_path, capsys):
+    folder, fitted = trained
+    np.save(tmp_path / "ecg.npy", paroxysm().samples)
+    capsys.readouterr()
+    arguments = [str(tmp_path / "ecg.npy"), "--rate", "360", "--model", str(folder / "best.ckpt"), "--json"]
+    assert main(["detect", *arguments]) == 0
+    assert 0 <= json.loads(capsys.readouterr().out)["af_probability"] <= 1
+    data = ["data=simulated", "data.seed=1", "data.people=2", "data.duration_s=10"]
+    assert main(["evaluate", str(folder), *data, "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["threshold"] == pytest.approx(float(fitted.threshold))
+
+
+class StaysOnDevice(TorchDispatchMode):
+    """Meta tensors hold no values, so reading one back fails of itself. This catches copies the other way."""
+
+    def __torch_dispatch__(self, operation, types, args=(), kwargs=None):
+        result = operation(*args, **(kwargs or {}))
+        tensors = [leaf for leaf in tree_leaves([args, kwargs, result]) if isinstance(leaf, torch.Tensor)]
+        assert all(tensor.is_meta or tensor.ndim == 0 for tensor in tensors), f"{operation} is on the CPU"
+        return result
+
+
+@pytest.mark.parametrize(
+    "leave", [lambda x: x.sum().item(), lambda x: x.cpu(), lambda x: x[x > 0], lambda x: torch.ones(2).to(x)]
+)
+def test_the_device_check_catches_syncs_and_copies(leave):
+    with pytest.raises((RuntimeError, AssertionError)), StaysOnDevice():
+        leave(torch.ones(2, device="meta"))
+
+
+@pytest.mark.parametrize(
+    ("name", "extra"),
+    [*((name, []) for name in MODELS), ("wcae", ["wavelet=learned"]), ("wcae", ["wavelet=none"])],
+)
+def test_the_training_step_stays_on_the_device_and_never_waits_for_it(name, extra):
+    model = built(*shrunk(name), *extra)
+    if not isinstance(model, GradientModel):
+        pytest.skip("it has no training step")
+    batches = model.own_batches(list_records("simulated", **DATA).records, True, 0)
+    batch = tree_map_only(
+        torch.Tensor, lambda tensor: tensor.to("meta"), next(iter(batches or [some_examples(model)]))
+    )
+    model.to("meta").train()
+    with StaysOnDevice():
+        model.loss(batch).backward()
+    assert all(parameter.grad.is_meta for parameter in model.parameters())
+
+
+@pytest.mark.parametrize("experiment", EXPERIMENTS)
+def test_every_experiment_builds_the_model_that_it_is_named_after(experiment):
+    assert experiment.startswith(built(f"experiment={experiment}").name)
