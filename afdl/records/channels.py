@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from afdl.errors import AfdlError
-from afdl.records.labels import Kind, fold, kind_of, millivolts_per, standard_lead
+from afdl.records.labels import Kind, fold, kind_of, millivolts_per, standard_lead, without_names
 from afdl.records.limits import check_length, check_rate
 from afdl.records.quality import clarity
 from afdl.records.recording import Recording, Signal
@@ -13,6 +13,7 @@ from afdl.records.request import ACCEPTED, Request
 from afdl.records.streams import Scaled
 
 LOWEST_ECG_RATE_HZ = 50
+LEAST_CLARITY = 0.1
 LEAD_II_BONUS = 0.25
 FIRST_LEAD_BONUS = 0.1
 
@@ -47,12 +48,13 @@ def recording_of(
     """The lead that was asked for, or else the best one, as a stream in mV."""
     if request.intervals:
         raise AfdlError("it holds ECG samples, not RR intervals; leave out --intervals")
+    for stated_hz in {channel.rate_hz for channel in channels}:
+        if stated_hz is not None:
+            check_rate(stated_hz)
     if request.lead is None:
         channel = _best(channels, request)
     else:
         channel = channels[find_lead(request.lead, [c.label for c in channels], [c.name for c in channels])]
-    if channel.rate_hz is not None:
-        check_rate(channel.rate_hz)
     rate_hz, rate_warnings = request.settle_rate(channel.rate_hz)
     check_length(len(channel.signal), rate_hz)
     if not len(channel.signal):
@@ -86,6 +88,8 @@ def find_lead(lead: str | int, labels: Sequence[str], names: Sequence[str]) -> i
 
 def _best(channels: Sequence[Channel], request: Request) -> Channel:
     candidates = [channel for channel in channels if channel.kind != Kind.OTHER]
+    if len(candidates) < len(channels):
+        candidates = [channel for channel in candidates if not _is_another_sensor(channel)]
     if not candidates:
         found = f"its channels are {_listed([c.name for c in channels])}" if channels else "it has no signals"
         raise AfdlError(f"it has no ECG channel: {found}. Pass --lead if one of them is an ECG; {ACCEPTED}")
@@ -98,12 +102,20 @@ def _best(channels: Sequence[Channel], request: Request) -> Channel:
 
     def merit(channel: Channel) -> float:
         rate_hz, _ = request.settle_rate(channel.rate_hz)
-        check_rate(rate_hz)
         is_lead_ii = standard_lead(channel.label) == "ii"
         bonus = LEAD_II_BONUS if is_lead_ii else FIRST_LEAD_BONUS * (channel is candidates[0])
         return clarity(channel.signal, rate_hz) * (1 + bonus)
 
     return max(candidates, key=merit)
+
+
+def _is_another_sensor(channel: Channel) -> bool:
+    """Beside channels known not to be ECG, one of unknown name must look like one."""
+    if channel.kind == Kind.ECG or channel.rate_hz is None:
+        return False
+    if channel.rate_hz < LOWEST_ECG_RATE_HZ:
+        return True
+    return not without_names(channel.label) and clarity(channel.signal, channel.rate_hz) < LEAST_CLARITY
 
 
 def _listed(names: Sequence[str]) -> str:

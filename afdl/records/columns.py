@@ -67,6 +67,11 @@ def find_roles(layout: Layout, cells: list[list[str]]) -> Roles:
                 starts += filter(None, [epoch_moment(values[0])])
         elif kind == "missing" and heading and (kind_of(heading) == Kind.ECG or names_intervals(heading)):
             signals.append(position)
+    # A signal can drift one way for a while, as an amplifier settles.
+    if not signals and len(times) > 1:
+        last = times[-1].position
+        if layout.kinds[last] == "number" and not is_time(layout.headings[last]):
+            signals.append(times.pop().position)
     # Of several, a sensor's own even stamps beat a phone's, and any time beats a row number.
     best = max(
         times, key=lambda t: (not t.counts_rows, round(t.regularity, 1), _rank(t, layout)), default=None
@@ -91,7 +96,7 @@ def _as_time(position: int, heading: str, unit: str, values: NDArray[np.float64]
     counts_rows = unit_s is None and len(steps) > 0 and np.mean(steps == 1) > 0.8
     if is_time(heading) and (kind_of(heading) != Kind.ECG or is_steady):
         return TimeColumn(position, unit_s, bool(counts_rows), _regularity(values))
-    if counts_rows or (is_steady and kind_of(heading) != Kind.ECG) or (epoch_unit_s(values[0]) and advance):
+    if kind_of(heading) != Kind.ECG and (counts_rows or is_steady or (epoch_unit_s(values[0]) and advance)):
         counts_rows = counts_rows or (bool(heading) and is_index(heading) and unit_s is None)
         return TimeColumn(position, unit_s, bool(counts_rows), _regularity(values))
     return None

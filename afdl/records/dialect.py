@@ -10,6 +10,7 @@ from afdl.records.stamps import is_clock
 
 ONE_COLUMN = ""
 SPACES = " "
+_SPLIT_FRACTION = re.compile(r'^"?(-?\d+)(?:"?[;\t] ?"?|", ?"|, )(\d+)"?$', re.MULTILINE)
 _QUOTED = re.compile(r'"[^"]*"')
 
 
@@ -44,6 +45,22 @@ def split_columns(block: str, separator: str, width: int) -> list[list[str]]:
     split = [split_line(line, separator)[:width] for line in block.split("\n")[:rows]]
     columns = [list(column) for column in zip_longest(*split, fillvalue="")]
     return columns + [[""] * rows] * (width - len(columns))
+
+
+def has_split_fractions(head: str) -> bool:
+    """Whether a spreadsheet has saved one column with decimal commas as two, as in `-12;045`."""
+    lines = head[-4000:].split("\n")[1:]
+    pairs = _SPLIT_FRACTION.findall("\n".join(lines))
+    return (
+        len(pairs) > 0.9 * len(lines)
+        and any(whole[0] == "-" for whole, _ in pairs)
+        and any(re.match(r"0\d", fraction) for _, fraction in pairs)
+    )
+
+
+def join_fractions(block: str) -> str:
+    """Undo what `has_split_fractions` finds."""
+    return _SPLIT_FRACTION.sub(r"\1,\2", block)
 
 
 def find_separator(body: list[str], above: str) -> str:

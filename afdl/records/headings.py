@@ -21,7 +21,8 @@ _INTERVAL = re.compile(r"rri?s?|ibis?|nni?|ppi|rr\w?interv\w*|interbeat|rrms")
 
 def unit_of(heading: str) -> str:
     """The unit in a heading such as `ECG (mV)`, `ecg_uV` or `time/ms`; empty if it has none."""
-    parts = words(heading.replace("\ufffdV", "uV").replace("?V", "uV"))
+    heading = re.sub(r"(?i)\b([mnuµμ]) v\b", r"\1V", re.sub("[?\ufffd]V", "uV", heading))
+    parts = words(heading)
     bracketed = [text.strip() for text in re.findall(r"[(\[]([^)\]]*)[)\]]", heading)]
     # A lone V is the chest lead, unless it is in brackets.
     for word in reversed(parts):

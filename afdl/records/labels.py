@@ -23,7 +23,7 @@ _OTHER = re.compile(
     r"(eeg|emg|eog|eda|gsr|ppg|bvp|resp|pleth|acc|gyr|magn|temp|spo2|sao2|snor|airflow|thor|abd|pressure).*"
     r"|flow|nasal|chin|leg|loc|roc|position|pos|light|lux|sound|mic|abp|art|bp|nibp|cvp|pap|icp|co2|etco2"
     r"|steps|activity|calories|distance|speed|altitude|latitude|longitude|price|age|weight|height|id"
-    r"|(fp|af|fc|cp|po|[fcpto])(z|[1-9])"
+    r"|(fp|af|fc|cp|po|[fpto])(z|[1-9])|c[z34]"
 )
 _PLAIN = re.compile(
     r"ch|chan|channel|kanal|canal|col|column|signal|sig|value|values|val|wert|data|sample|samples|amplitude"

@@ -7,7 +7,7 @@ from typing import Literal
 
 from afdl.errors import AfdlError
 from afdl.records.dialect import ONE_COLUMN, SPACES, find_separator, split_line
-from afdl.records.headings import is_unit, names_intervals, unit_of
+from afdl.records.headings import is_index, is_time, is_unit, names_intervals, unit_of
 from afdl.records.labels import Kind, kind_of, without_names
 from afdl.records.limits import MAX_CHANNELS, check_count
 from afdl.records.numerals import bare, is_missing, split_number
@@ -53,6 +53,8 @@ def find_layout(lines: list[str]) -> Layout:
         _refuse_split_decimals(body, above[-1])
     # Empty rows under the headings belong to the data, as they may be a gap.
     first_row = max((index + 1 for index in filled if index < first_row), default=0)
+    if above and not any(headings) and [line == '""' for line in lines[first_row:][:2]] == [True, False]:
+        first_row += 1  # How a CSV writer puts an empty row under a title.
     return Layout(separator, first_row, kinds, headings, above[: len(above) - heading_lines])
 
 
@@ -88,7 +90,9 @@ def _column_kinds(rows: list[list[str]]) -> list[CellKind]:
     for column in range(width):
         counts = Counter(cell_kind(row[column]) for row in rows if column < len(row))
         del counts["missing"]
-        kinds.append(counts.most_common(1)[0][0] if counts else "missing")
+        # A column of numbers with much text in it is refused later, rather than passed over here.
+        counts["number"] *= 8
+        kinds.append(counts.most_common(1)[0][0] if counts.total() else "missing")
     while kinds and kinds[-1] == "missing":
         kinds.pop()
     return kinds
@@ -98,7 +102,8 @@ def _first_row(lines: list[str], filled: list[int], separator: str, kinds: list[
     def is_data(line: str) -> bool:
         found = [cell_kind(cell) for cell in split_line(line, separator)[: len(kinds)]]
         pairs = [pair for pair in zip(found, kinds, strict=False) if pair[1] in ("number", "clock")]
-        return bool(pairs) and all(kind in (wanted, "missing") for kind, wanted in pairs)
+        is_placed = len(pairs) > 1 and pairs[0][0] == pairs[0][1] and found.count("text") < 2
+        return is_placed or (bool(pairs) and all(kind in (wanted, "missing") for kind, wanted in pairs))
 
     run: list[int] = []
     for index in filled:
@@ -117,11 +122,13 @@ def _first_row(lines: list[str], filled: list[int], separator: str, kinds: list[
 def _headings(above: list[str], separator: str, width: int) -> tuple[list[str], int]:
     """The heading of each column, and how many lines at the end of `above` they take."""
     for skipped in range(min(4, len(above))):
+        if width > 1 and _is_setting([bare(cell) for cell in split_line(above[-1 - skipped], separator)]):
+            break
         cells = _heading_cells(above[-1 - skipped], separator, width)
         if cells is None:
             continue
         titles = _heading_cells(above[-2 - skipped], separator, width) if len(above) > skipped + 1 else None
-        if titles and sum(map(is_unit, cells)) >= max(1, sum(map(bool, cells)) / 2):
+        if titles and sum(map(is_unit, cells)) >= max(1, sum(not is_missing(cell) for cell in cells) - 1):
             units = cells + [""] * len(titles)
             cells = [
                 f"{t} ({u.strip('()[]')})" if is_unit(u) else t for t, u in zip(titles, units, strict=False)
@@ -134,6 +141,8 @@ def _headings(above: list[str], separator: str, width: int) -> tuple[list[str], 
 def _heading_cells(line: str, separator: str, width: int) -> list[str] | None:
     """The cells of a line that can head `width` columns."""
     line = line.lstrip("#% ")
+    if "{" in line:
+        return None
     if width == 1:
         cells = [bare(cell) for cell in split_line(line, separator or ",") if bare(cell)]
         title = bare(line.strip(",;\t| "))
@@ -154,14 +163,20 @@ def _heading_cells(line: str, separator: str, width: int) -> list[str] | None:
     cells = [bare(cell)[:200] for cell in cells[: MAX_CHANNELS + 1]]
     while len(cells) > width and not cells[-1]:
         cells.pop()
-    # A title that a spreadsheet padded with separators, a rule, or a key with its value heads nothing.
+    # A rule, or a title that a spreadsheet padded with separators, heads nothing.
     named = [cell for cell in cells if re.search(r"[^\W\d_]", cell)]
-    is_setting = width == len(cells) == 2 and bool(
-        re.match(r"\d[\d.,/: -]*($|\s*[^\W\d_]*[Hh]e?r?t?z)", cells[1])
-    )
-    if len(cells) < width or not named or is_setting or (len(named) == 1 and not any(cells[1:])):
+    is_data = any(re.fullmatch(r"[-+]?\d+[.,]\d+", cell) for cell in cells)
+    if is_data or len(cells) < width or not named or (len(named) == 1 and not any(cells[1:])):
         return None
     return cells
+
+
+def _is_setting(cells: list[str]) -> bool:
+    """Whether a line is a key and its value, such as `Unit,mV`."""
+    if len(cells) < 2 or not cells[0] or is_time(cells[0]) or is_index(cells[0]) or is_unit(cells[0]):
+        return False
+    is_value = re.fullmatch(r"\d[\d.,/: -]+(h\w*z)?", cells[1], re.IGNORECASE)
+    return bool(is_value) or is_unit(cells[1])
 
 
 def _refuse_split_decimals(body: list[str], above: str) -> None:

@@ -45,7 +45,8 @@ def read_preamble(lines: list[str]) -> Preamble:
             return described
     lines = [line[:500].strip("#%;,\t ") for line in lines if line.strip()]
     pairs = [(bare(m[1]), bare(m[2].strip(",;\t| "))) for line in lines if (m := _KEY_AND_VALUE.match(line))]
-    units = [re.sub(r"^[?\ufffd]+V$", "uV", value) for key, value in pairs if not _LEAD_KEY.search(fold(key))]
+    values = [bare(re.split("[,;\t]", value)[0]) for key, value in pairs if not _LEAD_KEY.search(fold(key))]
+    units = [re.sub(r"^[?\ufffd]+V$", "uV", value) for value in values]
     unit = next((unit for unit in reversed(units) if len(unit) > 1 and is_unit(unit)), "")
     unit = unit or next((v for k, v in pairs if re.match("unit|einheit", fold(k)) and is_unit(v)), "")
     return Preamble(
@@ -61,6 +62,8 @@ def read_preamble(lines: list[str]) -> Preamble:
 def stated_rate(lines: list[str]) -> float | None:
     """A rate that is named as one, or else a number of hertz that is not a filter's."""
     folded = [fold(line).replace('"', " ") for line in lines]
+    # A spreadsheet splits 512,508 Hz into two cells.
+    folded = [re.sub(rf"(?<=\D\d{{3}}) ?[,;\t] ?(?=\d+ ?{_HERTZ})", ",", line) for line in folded]
     for line in folded:
         if match := re.search(rf"{_RATE_KEY}[^\d]{{0,20}}?{_NUMBER}\s*(k?hz)?", line):
             return _rate(match[1], kilo=match[2] == "khz" or "khz" in match[0])

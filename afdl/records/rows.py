@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from afdl.errors import AfdlError
 from afdl.records.columns import Roles
 from afdl.records.dialect import ONE_COLUMN, split_columns
-from afdl.records.layout import Layout
+from afdl.records.layout import Layout, cell_kind
 from afdl.records.numerals import NumberColumn
 from afdl.records.spool import Spool
 from afdl.records.stamps import ClockColumn
@@ -65,6 +65,8 @@ def read_rows(blocks: Iterable[str], layout: Layout, roles: Roles, header: set[s
         is_void = np.isnan(values).all(axis=0)
         # A footer such as "Mean,0.3" has a number, but text where the first number or the time should be.
         is_note = (is_void & is_text.any(axis=0)) | is_text[-1 if roles.time else 0]
+        if layout.kinds[0] == "clock" and 0 not in positions:
+            is_note[-5:] |= [cell_kind(cell) == "text" for cell in cells[0][-5:]]
         is_empty, is_comment = np.zeros_like(is_void), np.zeros_like(is_void)
         if is_void.any() or is_note.any():
             lines = block.split("\n")
@@ -82,10 +84,10 @@ def read_rows(blocks: Iterable[str], layout: Layout, roles: Roles, header: set[s
             spool.append(column[keep])
     count, texts = len(spools[0]), np.concatenate(text_rows)
     unread = text_cells + int(np.sum(texts < count))
-    if not count or len(texts) > 30 + MOST_TEXT_SHARE * count:
+    if not count or len(texts) + text_cells > 30 + MOST_TEXT_SHARE * count:
         raise AfdlError(
-            f"{len(texts):,} of its rows hold text where the first {count:,} lead one to expect numbers; "
-            "keep one table in the file, with one separator"
+            f"{len(texts) + text_cells:,} of its rows hold text where numbers belong; keep one table in the "
+            "file, with one separator and plain numbers such as -0.25"
         )
     warnings = (f"rows with text in place of a number, read as gaps: {unread:,}",) if unread else ()
     stamps = spools.pop() if roles.time else None

@@ -10,7 +10,7 @@ import numpy as np
 from afdl.errors import AfdlError
 from afdl.records.channels import Channel, find_lead, recording_of
 from afdl.records.columns import Roles, find_roles
-from afdl.records.dialect import split_columns
+from afdl.records.dialect import has_split_fractions, join_fractions, split_columns
 from afdl.records.headings import names_intervals, seconds_per
 from afdl.records.interval_lists import interval_unit_s, recording_of_intervals
 from afdl.records.labels import Kind, kind_of, millivolts_per, without_names
@@ -36,6 +36,8 @@ def read_table(file: IO[bytes], request: Request) -> Recording:
         return read_lists(chain([head], blocks), request)
     if request.part not in (None, "1"):
         raise AfdlError("it holds only one recording; name the file alone")
+    if has_split_fractions(head):
+        head, blocks = join_fractions(head), map(join_fractions, blocks)
     lines = head.split("\n")[:-1]
     layout = find_layout(lines)
     preamble = read_preamble(layout.preamble)
@@ -56,6 +58,12 @@ def read_table(file: IO[bytes], request: Request) -> Recording:
     stated_hz = preamble.rate_hz if preamble.rate_hz is not None else stated_rate(layout.headings)
     if request.lead is None and all(channel.kind == Kind.OTHER for channel in channels):
         return recording_of(channels, request)  # Its message is more use than one about the times.
+    is_rated = stated_hz or request.rate_hz or (roles.time and not roles.time.counts_rows)
+    if not is_rated and all(c.label and c.kind != Kind.ECG and not without_names(c.label) for c in channels):
+        raise AfdlError(
+            "it is a table with no ECG channel by name, and no times; if a column is one, pass --rate HZ, "
+            f"or --intervals for RR intervals. {ACCEPTED}"
+        )
     if roles.time and rows.stamps is not None:
         placement = place_timed(rows.stamps, roles.time, stated_hz, preamble.counter_period, request)
     else:

@@ -114,7 +114,11 @@ def _distinct(stamps: Floats) -> tuple[Indices, Floats]:
         steps = np.diff(stamps[rows])
         far = 200 * np.median(np.abs(steps))
         is_stray = (np.minimum(np.abs(steps[:-1]), np.abs(steps[1:])) > far) & (steps[:-1] * steps[1:] < 0)
-        rows = rows[~np.concatenate(([steps[0] < -far], is_stray, [steps[-1] < -far]))]
+        rows = rows[
+            ~np.concatenate(
+                ([abs(steps[0]) > 1e4 * far or steps[0] < -far], is_stray, [abs(steps[-1]) > far])
+            )
+        ]
     return rows, stamps[rows]
 
 
