@@ -1,27 +1,43 @@
 """AFIB-NET."""
 
 import torch
-from torch import nn
+from torch import Tensor, nn
+from torch.nn import functional
 
+from afdl.data.examples import RATE_HZ, check_range
+from afdl.models.choices import SWITCH, check_choice
 from afdl.models.image_classifier import ImageClassifier
 
 BINS = 24
 FILTERS = (8, 16, 32, 64, 128)
 POOL_STRIDES = (1, 1, 2, 2, None)
+STRETCH = 0.1
+"""Training plays each segment up to this share faster or slower,"""
+RIPPLE = 0.1
+"""and through a smooth random filter whose gain varies by about this share in each of four ways."""
 
 
 class AfibNet(ImageClassifier, name="afibnet"):
-    """Mika and Komorowski (2024): five convolutions on the bispectrum from 0.5 to 12 Hz."""
+    """Mika and Komorowski (2024): five convolutions on the bispectrum from 0.5 to 12 Hz.
+
+    Two steps are not in the paper. `high_pass_hz` keeps wander and T waves from filling the image, and
+    `augment` keeps the network from learning a few hundred people with AF by heart.
+    """
 
     def __init__(
         self,
         part: str = "magnitude",
+        high_pass_hz: float = 0.0,
+        augment: bool = False,
         stride_s: float = 5.0,
         every_lead: bool = True,
         optimizer: str = "adam",
-        learning_rate: float = 2e-3,
+        learning_rate: float = 1e-3,
     ) -> None:
         super().__init__(BINS, part, stride_s, every_lead, optimizer, learning_rate)
+        check_range("model.high_pass_hz", high_pass_hz, 0.0, 12.0)
+        check_choice("model.augment", augment, SWITCH)
+        self._high_pass_hz, self._augment = high_pass_hz, augment
         layers: list[nn.Module] = []
         channels = self.image.channels
         for filters, stride in zip(FILTERS, POOL_STRIDES, strict=True):
@@ -30,3 +46,28 @@ class AfibNet(ImageClassifier, name="afibnet"):
             channels = filters
         self.network = nn.Sequential(*layers, nn.Flatten(), nn.Linear(channels * 5 * 5, 2))
         self.network.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
+
+    def condition(self, samples: Tensor) -> Tensor:
+        varied = self.training and self._augment
+        if not varied and not self._high_pass_hz:
+            return samples
+        frequency_hz = torch.fft.rfftfreq(samples.shape[1], 1 / RATE_HZ, device=samples.device)
+        gain = frequency_hz / (frequency_hz + self._high_pass_hz).clamp_min(1e-6)
+        if varied:
+            samples, gain = _stretched(samples), gain * _random_gain(len(samples), frequency_hz)
+        return torch.fft.irfft(torch.fft.rfft(samples) * gain, samples.shape[1])
+
+
+def _stretched(samples: Tensor) -> Tensor:
+    speeds = samples.new_empty(len(samples), 1).uniform_(-STRETCH, STRETCH).exp()
+    places = speeds * torch.linspace(-1, 1, samples.shape[1], device=samples.device)
+    grid = torch.stack([places, torch.zeros_like(places)], 2)[:, None]
+    rows = functional.grid_sample(samples[:, None, None], grid, padding_mode="reflection", align_corners=True)
+    return rows[:, 0, 0]
+
+
+def _random_gain(count: int, frequency_hz: Tensor) -> Tensor:
+    """(count, frequencies), varying over the 25 Hz that the image is made from."""
+    orders = torch.arange(1, 5, device=frequency_hz.device)[:, None]
+    shapes = torch.cos(torch.pi * orders * (frequency_hz / 25).clamp_max(1).sqrt())
+    return (RIPPLE * torch.randn(count, 4, 1, device=frequency_hz.device) * shapes).sum(1).exp()

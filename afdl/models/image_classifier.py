@@ -28,20 +28,25 @@ class ImageClassifier(Network):
         super().__init__(segments, optimizer, learning_rate)
         self.image = BispectrumImage(segments.length, bins, part)
 
+    def condition(self, samples: Tensor) -> Tensor:
+        """What is done to (batch, length) samples before the bispectrum: in the paper, nothing."""
+        return samples
+
     def classify(self, images: Tensor) -> Tensor:
         """(batch, 2) logits of (batch, channels, bins, bins) images."""
         return self.network(images.contiguous(memory_format=torch.channels_last))
 
     def forward(self, samples: Tensor) -> Tensor:
         """(batch, 2) logits, not AF and AF, of (batch, length) samples."""
-        return self.classify(self.image(samples))
+        return self.classify(self.image(self.condition(samples)))
 
     def loss(self, batch: Batch) -> Tensor:
         return functional.cross_entropy(self(batch.samples), batch.label)
 
     def score(self, batch: Batch) -> Tensor:
-        return nan_where_flat(self(batch.samples).softmax(1)[:, 1], batch.samples)
+        log_odds = self(batch.samples).diff(dim=1)[:, 0]
+        return nan_where_flat(log_odds, batch.samples)
 
     def figures(self, batch: Batch) -> dict[str, "Figure"]:
-        images = self.image(batch.samples.to(self.device))[:, 0]
+        images = self.image(self.condition(batch.samples.to(self.device)))[:, 0]
         return {"bispectra": plot_bispectra(images, self.image.band_hz, batch.label)}

@@ -7,12 +7,15 @@ defaults:
   - override /split: paper
 
 model:
+  high_pass_hz: 0.0
+  augment: false
   stride_s: 5.0
   optimizer: sgd
   learning_rate: 0.025  # 0.1 x 32 / 128, which the paper prints as 0.25
 
 trainer:
   max_epochs: 40
+  check_val_every_n_epoch: 1
 patience: null
 
 examples:

@@ -3,16 +3,19 @@
 model:
   name: afibnet
   part: magnitude  # or phase, or both
+  high_pass_hz: 3.0  # a gentle slope before the bispectrum; the paper has none, which is 0
+  augment: true  # stretch and filter at random in training; the paper does not
   stride_s: 1.0  # overlapping segments give the scarce AF recordings more to teach
   every_lead: true
   optimizer: adam
-  learning_rate: 2.0e-3
+  learning_rate: 1.0e-3
 
 trainer:
-  max_epochs: 10
+  max_epochs: 14
+  check_val_every_n_epoch: 7  # the loss on few people with AF is noisy, and would pick an early epoch
 
 examples:
   batch_size: 64
-  per_epoch: 16384
+  per_epoch: 24576
   per_validation: 2048
   per_record: 26  # all of a 30 s strip

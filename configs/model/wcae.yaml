@@ -13,10 +13,11 @@ model:
   annotated: true  # false finds the beats even where a record has annotated ones
 
 trainer:
-  max_epochs: 4
+  max_epochs: 16
 
 examples:
   negatives: [normal]
   balanced: false
-  per_epoch: 16384
-  per_validation: 2048
+  batch_size: 64
+  per_epoch: 4096
+  per_validation: 1024

@@ -11,10 +11,10 @@ model:
   annotated: true
 
 trainer:
-  max_epochs: 4
+  max_epochs: 16
 
 examples:
   negatives: [normal]
   balanced: false
-  per_epoch: 40960
-  per_validation: 4096
+  per_epoch: 10240
+  per_validation: 2048

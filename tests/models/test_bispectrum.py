@@ -49,3 +49,13 @@ def test_afibnet_has_the_published_size_and_shapes():
         sizes += [images.shape[-1]] * isinstance(layer, torch.nn.Conv2d)
     assert sizes == [24, 23, 22, 11, 5]
     assert sum(parameter.numel() for parameter in model.parameters()) == 105_138
+
+
+def test_the_high_pass_halves_its_corner_frequency_and_augmenting_is_for_training_alone():
+    wave = torch.sin(2 * torch.pi * 3 * torch.arange(1250) / 250)[None]
+    model = AfibNet(high_pass_hz=3.0, augment=True)
+    torch.testing.assert_close(model.eval().condition(wave + 1), wave / 2, atol=1e-4, rtol=0)
+    varied = model.train().condition(wave.expand(32, -1))
+    peaks_hz = torch.fft.rfft(varied).abs().argmax(1) / 5
+    assert 2.5 < peaks_hz.min() < 3 < peaks_hz.max() < 3.5
+    assert AfibNet().condition(wave) is wave
