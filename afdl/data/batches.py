@@ -3,11 +3,11 @@
 import math
 import time
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from afdl.data.examples import Batch
 from afdl.data.stretches import Examples
@@ -47,7 +47,7 @@ class Batches:
         self._length = wanted // self._batch_size
         self._rank, self._processes, self._repeat = rank, processes, repeat
         self._served = 0
-        self.cutting_s = 0.0
+        self.waited_s = 0.0
         """The time that the consumer has spent waiting for batches."""
 
     def __len__(self) -> int:
@@ -56,12 +56,17 @@ class Batches:
     def __iter__(self) -> Iterator[Batch]:
         if self._repeat:
             self._served = 0
-        for _ in range(self._length):
-            started_s = time.perf_counter()
-            batch = self._examples.batch(self._indices(self._served * self._processes + self._rank))
-            self._served += 1
-            self.cutting_s += time.perf_counter() - started_s
-            yield batch
+        # The next batch is cut during the step, which hides the page faults of a large cache.
+        with ThreadPoolExecutor(1) as cutter:
+            coming = cutter.submit(self._cut, self._served)
+            for left in reversed(range(self._length)):
+                started_s = time.perf_counter()
+                batch = coming.result()
+                self._served += 1
+                if left:
+                    coming = cutter.submit(self._cut, self._served)
+                self.waited_s += time.perf_counter() - started_s
+                yield batch
 
     def state_dict(self) -> dict[str, Any]:
         return {"served": self._served}
@@ -69,11 +74,12 @@ class Batches:
     def load_state_dict(self, state: dict[str, Any]) -> None:
         self._served = int(state["served"])
 
-    def _indices(self, batch: int) -> NDArray[np.int64]:
+    def _cut(self, step: int) -> Batch:
+        batch = step * self._processes + self._rank
         turn, pool = np.divmod(batch * self._batch_size + np.arange(self._batch_size), len(self._sizes))
         sizes = self._sizes[pool]
         within = (turn % sizes * self._steps[pool] + self._shifts[pool]) % sizes
-        return (np.cumsum(self._sizes) - self._sizes)[pool] + within
+        return self._examples.batch((np.cumsum(self._sizes) - self._sizes)[pool] + within)
 
 
 def _coprime_step(size: int) -> int:

@@ -21,12 +21,14 @@ from afdl.atomic import atomic_path, write_text
 from afdl.errors import AfdlError
 
 FORMAT_VERSION = 1
+# Mapping pages again costs several times as much as copying them, so a small file stays mapped.
+_KEPT_BYTES = 2**28
 
 Item = TypeVar("Item")
 
 
 class MappedArray:
-    """A 1-D array in a file. Pages are handed back after each read, so resident memory stays flat."""
+    """A 1-D array in a file. A large one hands its pages back after each read, so memory stays flat."""
 
     def __init__(self, path: Path, dtype: DTypeLike) -> None:
         with path.open("rb") as file:
@@ -48,7 +50,7 @@ class MappedArray:
         return self._released(self._array[piece].copy())
 
     def _released(self, values: NDArray) -> NDArray:
-        if self._map is not None and hasattr(mmap, "MADV_DONTNEED"):
+        if self._map is not None and len(self._map) > _KEPT_BYTES and hasattr(mmap, "MADV_DONTNEED"):
             self._map.madvise(mmap.MADV_DONTNEED)
         return values
 

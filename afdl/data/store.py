@@ -84,7 +84,8 @@ def _samples(
 
 
 def _write_lead(file: BinaryIO, record: Record, lead: int | None) -> Lead:
-    origin, readable_s = file.tell() // 4, []
+    origin = file.tell() // 4
+    readable_s: list[tuple[float, float]] = []
     try:
         recording = record.ref.load(lead)
         if recording.signal is None:

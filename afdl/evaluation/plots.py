@@ -43,8 +43,9 @@ def heat_map(
     axes = figure.subplots()
     image = axes.imshow(values, cmap="viridis", aspect="auto")
     figure.colorbar(image)
+    low, high = image.get_clim()
     for (row, column), value in np.ndenumerate(values):
-        colour = "white" if np.isfinite(value) and image.norm(value) < 0.55 else "black"
+        colour = "white" if value < low + 0.55 * (high - low) else "black"
         text = f"{value:.3f}" if np.isfinite(value) else "none"
         axes.text(column, row, text, ha="center", va="center", color=colour, fontsize=8)
     axes.set_xticks(range(values.shape[1]), columns[1], parse_math=False)

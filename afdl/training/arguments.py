@@ -15,7 +15,8 @@ _FLAGS_WITH_VALUE |= {"--package", "-p", "--info", "-i"}
 
 def complete(argv: Sequence[str]) -> list[str]:
     """Overrides and then flags, since Hydra refuses a flag between two overrides."""
-    flags, overrides = [], []
+    flags: list[str] = []
+    overrides: list[str] = []
     for before, argument in zip(["", *argv], argv, strict=False):
         is_flag = argument.startswith("-") or (before in _FLAGS_WITH_VALUE and "=" not in argument)
         (flags if is_flag else overrides).append(argument)

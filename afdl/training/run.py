@@ -98,7 +98,7 @@ def run(
         "parameters": sum(parameter.numel() for parameter in model.parameters()),
         "checkpoint_bytes": (folder / "best.ckpt").stat().st_size,
         "train_s": train_s,
-        "data_wait_s": data.training_batches.cutting_s if data.training_batches else None,
+        "data_wait_s": data.training_batches.waited_s if data.training_batches else None,
         "scored_per_s": scored_per_s,
         "warnings": warnings + audit_figures(test_figures, scorer.own(test)),
         "test": test_figures,

@@ -68,7 +68,9 @@ def test_an_entry_that_was_cut_short_is_built_again():
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
-def test_reading_a_whole_entry_leaves_none_of_it_resident(tmp_path):
+def test_reading_a_large_entry_leaves_none_of_it_resident(tmp_path, monkeypatch):
+    monkeypatch.setattr("afdl.data.cache._KEPT_BYTES", 2**20)
+
     def resident_mb():
         return int(Path("/proc/self/statm").read_text().split()[1]) * 4096 / 2**20
 
