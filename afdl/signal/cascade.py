@@ -24,7 +24,7 @@ BLOCK_TILES = 1024
 _MARGIN_TILES = 32  # more than all the filters, medians and votes reach, one after another
 _MOST_RAW_SAMPLES = 4_000_000
 _ALWAYS_CHECKED_TILES = 16  # at each end, where the level rests on few beats
-_BEAT_LOGIT = -0.4
+_BEAT_LOGIT = -0.6  # about the best F1 on the training records under added noise
 
 
 class Block(NamedTuple):
