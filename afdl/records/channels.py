@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from afdl.errors import AfdlError
-from afdl.records.labels import Kind, fold, kind_of, millivolts_per, standard_lead, without_names
+from afdl.records.labels import Kind, fold, kind_of, millivolts_per, standard_lead, without_names, words
 from afdl.records.limits import check_length, check_rate
 from afdl.records.quality import clarity
 from afdl.records.recording import Recording, Signal
@@ -83,6 +83,8 @@ def find_lead(lead: str | int, labels: Sequence[str], names: Sequence[str]) -> i
             return int(wanted)
     elif (standard := standard_lead(wanted)) and standard in (leads := [standard_lead(x) for x in labels]):
         return leads.index(standard)
+    elif len(named := [k for k, label in enumerate(labels) if wanted in words(label)]) == 1:
+        return named[0]
     raise AfdlError(f"it has no lead {lead!r}; pass --lead with a name or index from {_listed(names)}")
 
 

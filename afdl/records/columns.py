@@ -39,7 +39,8 @@ class Roles:
 
 def find_roles(layout: Layout, cells: list[list[str]]) -> Roles:
     """Judge each column by its heading and by `cells`, its first rows."""
-    times, signals, units, starts = [], [], [], []
+    times, signals, units = [], [], []
+    starts: list[datetime] = []
     for position, (kind, heading) in enumerate(zip(layout.kinds, layout.headings, strict=True)):
         column = cells[position]
         first = next((row for row, cell in enumerate(column) if cell_kind(cell) == kind), 0)
@@ -65,7 +66,7 @@ def find_roles(layout: Layout, cells: list[list[str]]) -> Roles:
             else:
                 times.append(time)
                 starts += filter(None, [epoch_moment(values[0])])
-        elif kind == "missing" and heading and (kind_of(heading) == Kind.ECG or names_intervals(heading)):
+        elif kind == "missing" and _is_empty_signal(heading, is_only=not signals):
             signals.append(position)
     # A signal can drift one way for a while, as an amplifier settles.
     if not signals and len(times) > 1:
@@ -77,6 +78,12 @@ def find_roles(layout: Layout, cells: list[list[str]]) -> Roles:
         times, key=lambda t: (not t.counts_rows, round(t.regularity, 1), _rank(t, layout)), default=None
     )
     return Roles(best, signals, units, starts[0] if starts else None)
+
+
+def _is_empty_signal(heading: str, is_only: bool) -> bool:
+    """Whether a column with nothing in its first rows is still to be read."""
+    is_wanted = is_only or kind_of(heading) == Kind.ECG or names_intervals(heading)
+    return is_wanted and bool(heading) and not is_time(heading)
 
 
 def _rank(time: TimeColumn, layout: Layout) -> tuple[bool, bool]:
@@ -96,7 +103,12 @@ def _as_time(position: int, heading: str, unit: str, values: NDArray[np.float64]
     counts_rows = unit_s is None and len(steps) > 0 and np.mean(steps == 1) > 0.8
     if is_time(heading) and (kind_of(heading) != Kind.ECG or is_steady):
         return TimeColumn(position, unit_s, bool(counts_rows), _regularity(values))
-    if kind_of(heading) != Kind.ECG and (counts_rows or is_steady or (epoch_unit_s(values[0]) and advance)):
+    # Skin conductance or temperature may climb for minutes too, but not in even steps.
+    is_steady = is_steady and (position == 0 or _regularity(values) > 0.5)
+    counts_rows = counts_rows and (position == 0 or is_index(heading))
+    if kind_of(heading) == Kind.UNKNOWN and (
+        counts_rows or is_steady or (epoch_unit_s(values[0]) and advance)
+    ):
         counts_rows = counts_rows or (bool(heading) and is_index(heading) and unit_s is None)
         return TimeColumn(position, unit_s, bool(counts_rows), _regularity(values))
     return None

@@ -5,6 +5,7 @@ import re
 from itertools import pairwise, zip_longest
 
 from afdl.errors import AfdlError
+from afdl.records.headings import is_time
 from afdl.records.numerals import bare, split_number
 from afdl.records.stamps import is_clock
 
@@ -95,6 +96,9 @@ def _is_value(cell: str) -> bool:
 def _is_one_column(numbers: list[str], above: str) -> bool:
     """Whether lines like `519,378` are one number with a decimal comma, or two integers."""
     pairs = [number.split(",", 1) for number in numbers if "," in number]
+    titles = [bare(cell) for cell in split_line(above, ",") if bare(cell)]
+    if len(titles) > 1 and is_time(titles[0]) and not re.search(r"\d", above):
+        return False
     if len(pairs) < 0.95 * len(numbers) or not pairs:
         return True
     if any(re.match(r"0\d", second) or first == "-0" for first, second in pairs):
@@ -102,7 +106,6 @@ def _is_one_column(numbers: list[str], above: str) -> bool:
     firsts = [int(re.sub(r"[^\d-]", "", first) or 0) for first, _ in pairs]
     if len(set(firsts)) > 3 and all(before <= after for before, after in pairwise(firsts)):
         return False
-    titles = [bare(cell) for cell in split_line(above, ",") if bare(cell)]
     if len(titles) == 1 or (len(titles) == 2 and len(titles[1]) == 2 and titles[1][1] in "Vs"):
         return True
     if set(firsts) <= {0, 1, 2} or all(len(second) == 1 for _, second in pairs):

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from afdl.errors import AfdlError
 from afdl.records.channels import Channel, recording_of
 from afdl.records.labels import printable
-from afdl.records.limits import MAX_CHANNELS, check_count, check_length
+from afdl.records.limits import MAX_CHANNELS, check_count, check_gaps
 from afdl.records.recording import Recording, Signal
 from afdl.records.request import Request
 from afdl.records.streams import BLOCK_SAMPLES, Gapped, Stream, read_exactly
@@ -143,7 +143,7 @@ def _channel(
     per_record = slot.size_bytes // sample_bytes
     rate_hz = per_record / record_s
     if len(onsets_s) > 1:
-        check_length((onsets_s.max() - onsets_s[0]) * rate_hz + per_record, rate_hz)
+        check_gaps((onsets_s.max() - onsets_s[0]) * rate_hz + per_record, len(signal), rate_hz)
         # Onsets are rounded text, so only a step of more than that rounding is a gap.
         steps_s = np.diff(onsets_s) - record_s
         slack_s = max(0.5 / rate_hz, min(0.0011, record_s / 2))

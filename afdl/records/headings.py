@@ -25,9 +25,10 @@ def unit_of(heading: str) -> str:
     parts = words(heading)
     bracketed = [text.strip() for text in re.findall(r"[(\[]([^)\]]*)[)\]]", heading)]
     # A lone V is the chest lead, unless it is in brackets.
+    is_chest_lead = not bracketed and parts[:1] in (["v"], ["lead"], ["ecg"])
     for word in reversed(parts):
-        if (millivolts_per(word) and (word != "v" or parts[0] != "v" or bracketed)) or word in _SECONDS:
-            return "" if word == "v" and parts[:-1] == ["lead"] else word
+        if (millivolts_per(word) and not (word == "v" and is_chest_lead)) or word in _SECONDS:
+            return word
     return bracketed[-1] if bracketed else ""
 
 

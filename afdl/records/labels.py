@@ -28,7 +28,7 @@ _OTHER = re.compile(
 _PLAIN = re.compile(
     r"ch|chan|channel|kanal|canal|col|column|signal|sig|value|values|val|wert|data|sample|samples|amplitude"
     r"|voltage|volt|spannung|raw|filtered|clean|cleaned|adc|counts?|waveform|analog|chest|wrist|modified"
-    r"|noisy|flat|left|right|la|ra|ll|[a-z]|[a-z]{0,7}\d{1,3}"
+    r"|noise|noisy|flat|good|bad|main|aux|einthoven|left|right|la|ra|ll|[a-z]|[a-z]{0,7}\d{1,3}"
 )
 
 

@@ -8,7 +8,7 @@ from typing import Literal
 from afdl.errors import AfdlError
 from afdl.records.dialect import ONE_COLUMN, SPACES, find_separator, split_line
 from afdl.records.headings import is_index, is_time, is_unit, names_intervals, unit_of
-from afdl.records.labels import Kind, kind_of, without_names
+from afdl.records.labels import Kind, kind_of, millivolts_per, without_names
 from afdl.records.limits import MAX_CHANNELS, check_count
 from afdl.records.numerals import bare, is_missing, split_number
 from afdl.records.request import ACCEPTED
@@ -77,9 +77,12 @@ def _sampled_rows(lines: list[str], filled: list[int]) -> list[int]:
     """Rows from all over the data, with few or none from a header or footer."""
     step = len(filled) // (4 * _SAMPLED_ROWS) + 1
     rows = [k for k in filled[::step] if re.search(r"\d", lines[k]) and lines[k].lstrip()[:1] not in "#%"]
+    rows = rows or [index for index in filled[::step] if "nan" in lines[index].lower().split(",")]
     plain = [index for index in rows if not _has_words(lines[index])]
     rows = plain if len(plain) > len(rows) / 4 else rows[len(rows) // 3 :]
-    return rows[:: len(rows) // _SAMPLED_ROWS + 1]
+    # A column that is filled only now and then, as stamps may be, is at least filled in the first row.
+    opening = [k for k in filled[:100] if re.search(r"\d", lines[k]) and not _has_words(lines[k])][:3]
+    return sorted({*opening, *rows[:: len(rows) // _SAMPLED_ROWS + 1]})
 
 
 def _column_kinds(rows: list[list[str]]) -> list[CellKind]:
@@ -88,7 +91,8 @@ def _column_kinds(rows: list[list[str]]) -> list[CellKind]:
     check_count(width, MAX_CHANNELS, "columns")
     kinds: list[CellKind] = []
     for column in range(width):
-        counts = Counter(cell_kind(row[column]) for row in rows if column < len(row))
+        cells = [row[column] for row in rows if column < len(row)]
+        counts = Counter("number" if bare(cell).lower() == "nan" else cell_kind(cell) for cell in cells)
         del counts["missing"]
         # A column of numbers with much text in it is refused later, rather than passed over here.
         counts["number"] *= 8
@@ -146,11 +150,16 @@ def _heading_cells(line: str, separator: str, width: int) -> list[str] | None:
     if width == 1:
         cells = [bare(cell) for cell in split_line(line, separator or ",") if bare(cell)]
         title = bare(line.strip(",;\t| "))
-        if len(cells) > 1 and separator not in (ONE_COLUMN, SPACES) and kind_of(cells[0]) == Kind.ECG:
+        # The other columns may be empty all the way down.
+        heads_more = len(cells) > 1 and separator not in (ONE_COLUMN, SPACES)
+        if heads_more and (
+            kind_of(cells[0]) == Kind.ECG or (is_time(cells[0]) and not re.search(r"\d", line))
+        ):
             return cells
         if re.search(r"[:=,;\t]", title) and not (is_unit(cells[-1]) and kind_of(cells[0]) == Kind.ECG):
             return None
-        describes = without_names(title) or unit_of(title) or names_intervals(title)
+        has_unit = millivolts_per(unit_of(title)) or (unit_of(title) and re.search(r"^\S+$|[)\]]$", title))
+        describes = without_names(title) or has_unit or names_intervals(title)
         return [title] if describes and _has_words(title) and not re.search(r"\d\s*Hz", title, re.I) else None
     if separator == SPACES:
         options = [
@@ -173,7 +182,9 @@ def _heading_cells(line: str, separator: str, width: int) -> list[str] | None:
 
 def _is_setting(cells: list[str]) -> bool:
     """Whether a line is a key and its value, such as `Unit,mV`."""
-    if len(cells) < 2 or not cells[0] or is_time(cells[0]) or is_index(cells[0]) or is_unit(cells[0]):
+    if len(cells) < 2 or not cells[0] or cells[0][-1].isdigit():
+        return False
+    if is_time(cells[0]) or is_index(cells[0]) or is_unit(cells[0]):
         return False
     is_value = re.fullmatch(r"\d[\d.,/: -]+(h\w*z)?", cells[1], re.IGNORECASE)
     return bool(is_value) or is_unit(cells[1])

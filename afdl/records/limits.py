@@ -8,6 +8,9 @@ MAX_DAYS = 400
 MAX_DURATION_S = MAX_DAYS * 86_400
 MAX_SAMPLES = 2**34
 MAX_LOADED_SAMPLES = 2**32
+FREE_GAP_SAMPLES = 2**28
+MAX_GAP_RATIO = 10
+"""Of missing samples to stored ones, where more than `FREE_GAP_SAMPLES` are missing."""
 MAX_RATE_HZ = 100_000
 MAX_CHANNELS = 1024
 MAX_SEGMENTS = 100_000
@@ -41,6 +44,17 @@ def check_length(count: float, rate_hz: float) -> None:
         raise AfdlError(
             f"it spans {count / rate_hz / 86_400:.6g} days at a rate of {rate_hz:g} Hz, past the limit of "
             f"{MAX_DAYS} days and {MAX_SAMPLES:,} samples; check its rate and times, or split it"
+        )
+
+
+def check_gaps(count: float, stored: int, rate_hz: float) -> None:
+    """Refuse a small file that claims a vast span: `count` samples, of which it holds `stored`."""
+    check_length(count, rate_hz)
+    if count - stored > max(FREE_GAP_SAMPLES, MAX_GAP_RATIO * stored):
+        raise AfdlError(
+            f"it has {(count - stored) / rate_hz / 86_400:.3g} days of gaps around {stored / rate_hz:.0f} s "
+            f"of samples, past the limit of {FREE_GAP_SAMPLES:,} missing samples; check its times, or split "
+            "it at the gaps"
         )
 
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from afdl.errors import AfdlError
 from afdl.records.columns import TimeColumn
-from afdl.records.limits import check_length
+from afdl.records.limits import check_gaps
 from afdl.records.recording import Signal
 from afdl.records.request import RATE_TOLERANCE, Request
 from afdl.records.rows import Rows
@@ -32,7 +32,7 @@ class Placement(NamedTuple):
         if not len(self.gap_rows):
             return signal
         missing = np.rint(np.cumsum(np.maximum(0, self.gap_samples)))
-        check_length(len(signal) + missing[-1], request.settle_rate(self.rate_hz)[0])
+        check_gaps(len(signal) + missing[-1], len(signal), request.settle_rate(self.rate_hz)[0])
         stored = np.concatenate(([0], self.gap_rows))
         return Gapped(signal, stored, stored + np.concatenate(([0], missing.astype(np.int64))))
 
@@ -43,9 +43,7 @@ def place_untimed(rows: Rows, stated_hz: float | None) -> Placement:
     return Placement(stated_hz, places, counts.astype(np.float64))
 
 
-def place_timed(
-    stamps: Spool, column: TimeColumn, stated_hz: float | None, counter_period: int | None, request: Request
-) -> Placement:
+def place_timed(stamps: Spool, column: TimeColumn, stated_hz: float | None, request: Request) -> Placement:
     """The time column gives the gaps, and the rate too unless it only counts rows."""
     if column.counts_rows:
         if stated_hz is None and request.rate_hz is None:
@@ -53,7 +51,7 @@ def place_timed(
                 "it gives no sampling rate: a column that goes up by 1 could count samples or milliseconds; "
                 "pass --rate HZ (rate_hz in Python), or --intervals if the rows are RR intervals"
             )
-        return Placement(stated_hz, *_skipped_counts(stamps, counter_period))
+        return Placement(stated_hz, *_skipped_counts(stamps))
     try:
         timing = find_timing(_without_clock_change(stamps, column.unit_s))
     except AfdlError:
@@ -95,11 +93,14 @@ def _tidy_rate(timing: Timing, unit_s: float, count: int, known_hz: float | None
     return next((hz for hz in (known_hz, round(rate_hz)) if hz and abs(hz / rate_hz - 1) <= doubt), rate_hz)
 
 
-def _skipped_counts(stamps: Spool, period: int | None) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+def _skipped_counts(stamps: Spool) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
     rows, counts = [], []
     for start in range(0, len(stamps), BLOCK_SAMPLES):
-        skipped = np.diff(stamps[start : start + BLOCK_SAMPLES + 1]) - 1
-        if period:
+        block = stamps[start : start + BLOCK_SAMPLES + 1]
+        skipped = np.diff(block) - 1
+        # A device's counter wraps at a power of two; any other fall is a restart, which loses nothing.
+        period = np.fmax.reduce(block) + 1
+        if period > 1 and np.log2(period).is_integer() and np.fmin.reduce(block) == 0:
             skipped = np.where(skipped < -1, skipped % period, skipped)
         found = np.flatnonzero(skipped >= 1)
         rows.append(found + start + 1)

@@ -14,10 +14,14 @@ from afdl.records.stamps import is_date, parse_moment
 _NUMBER = r"(?<![\d.])(\d{1,6}(?:[.,' ]\d{3}(?=[.,]\d))?(?:[.,]\d+| \d{3}\b)?)"
 _HERTZ = r"(?:hz|her[tcz]|samples? ?(?:/|per) ?s|sps\b|гц|герц|херц|ヘルツ|赫|헤르츠|χερτ|הרץ|هرتز|เฮิร|हर्ट)"
 _RATE_KEY = (
-    r"(?:\b(?:sampl\w*[ _-]?(?:rate|freq)\w*|abtast\w*|messrate|f_?s|sfreq|sr|rate_hz)\b"
-    r"|^\W*(?:rate|freq\w*)\b(?! ?[(\[]?bpm)|echantillonnage|muestreo|campionamento|amostragem)"
+    r"(?:\b(?:sampl\w*[ _-]?(?:rate|freq)\w*|abtast\w*|messrate|sfreq|rate_hz)\b"
+    r"|echantillonnage|muestreo|campionamento|amostragem)"
 )
-_NOT_RATE = re.compile(r"filt|notch|pass\b|mains|band|cut|power ?line|line freq|\b[hl]pf?\b")
+_SHORT_RATE_KEY = r"(?:\bf_?s\b|^\W*(?:sr|rate|freq\w*|hz)\b)"
+_NOT_RATE = re.compile(
+    r"filt|notch|pass\b|mains|band|cut|power ?line|line freq|\b[hl]pf?\b"
+    r"|bpm|/min|\d ?[-~] ?\d+ ?hz|\b[56]0 ?hz"
+)
 _NOT_START = re.compile(r"birth|born|dob|geb|naiss|naci|nasc|生|생|рожд|export|print|\bend|stop|durat|dauer")
 _START = re.compile(r"record|start|creat|acqui|begin|aufzeichn")
 _KEY_AND_VALUE = re.compile(r"(.*?)(?:[,;\t|=]|:(?!\d\d)|(?<!\d):)(.*)")
@@ -34,8 +38,6 @@ class Preamble:
     start_time: datetime | None = None
     intervals: bool = False
     headings: tuple[str, ...] = ()
-    counter_period: int | None = None
-    """Where the first column's sample counter wraps to 0."""
 
 
 def read_preamble(lines: list[str]) -> Preamble:
@@ -64,17 +66,21 @@ def stated_rate(lines: list[str]) -> float | None:
     folded = [fold(line).replace('"', " ") for line in lines]
     # A spreadsheet splits 512,508 Hz into two cells.
     folded = [re.sub(rf"(?<=\D\d{{3}}) ?[,;\t] ?(?=\d+ ?{_HERTZ})", ",", line) for line in folded]
-    for line in folded:
-        if match := re.search(rf"{_RATE_KEY}[^\d]{{0,20}}?{_NUMBER}\s*(k?hz)?", line):
-            return _rate(match[1], kilo=match[2] == "khz" or "khz" in match[0])
+    likely = [line for line in folded if not _NOT_RATE.search(line)]
+    searches = (
+        (folded, rf"{_RATE_KEY}\D{{0,20}}?{_NUMBER}\s*(?:k?hz)?"),
+        (likely, rf"{_NUMBER}[\s,;]*k?{_HERTZ}"),
+        (likely, rf"{_SHORT_RATE_KEY}\D{{0,8}}?{_NUMBER}"),
+    )
+    for candidates, pattern in searches:
+        for line in candidates:
+            if match := re.search(pattern, line):
+                return _rate(match[1], kilo="khz" in match[0])
     for line in folded:
         if match := re.search(r"sampl\w*[ _](?:interval|period)\D{0,20}(\d+(?:[.,]\d+)?)\s*\w*", line):
             unit_s = next(filter(None, map(seconds_per, re.findall(r"[^\W\d]+", match[0]))), None)
-            period = float(match[1].replace(",", "."))
-            if unit_s and period:
+            if unit_s and (period := float(match[1].replace(",", "."))):
                 return 1 / (period * unit_s)
-        elif not _NOT_RATE.search(line) and (match := re.search(rf"{_NUMBER}[\s,;]*(k?){_HERTZ}", line)):
-            return _rate(match[1], kilo=bool(match[2]))
     return None
 
 
@@ -133,12 +139,10 @@ def _open_signals(line: str) -> Preamble | None:
         devices = [{key.lower(): value for key, value in device.items()} for device in described.values()]
         devices.sort(key=lambda device: device.get("position", 0))
         first = devices[0]
-        bits = first.get("resolution", [])
         return Preamble(
             rate_hz=float(first["sampling rate"]),
             start_time=parse_moment(_padded(f"{first.get('date', '')} {first.get('time', '')}")),
             headings=tuple(heading for device in devices for heading in _device_headings(device)),
-            counter_period=2 ** min(32, int(bits[0])) if len(bits) == len(first["column"]) else 2**16,
         )
     except (ValueError, TypeError, KeyError, IndexError, AttributeError, ArithmeticError, RecursionError):
         return None

@@ -32,7 +32,7 @@ def holds_lists(head: str) -> bool:
     if "[" in head and _LIST.search(head):
         return True
     lines = [line for line in head.split("\n", 200)[:200] if len(line) > 100 and _LONG_ROW.match(line)]
-    if not lines:
+    if not lines or not re.search(r"\d", lines[0]):
         return False
     cells = len(_cells(lines[0]))
     return cells > MAX_CHANNELS or (cells > 30 and head.count("\n") < 5)

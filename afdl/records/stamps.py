@@ -85,7 +85,7 @@ class ClockColumn:
                 self._convert(block[-1])
             else:
                 values[start : start + len(block)] = [self._convert(cell) for cell in block]
-        for index in np.flatnonzero(np.isnan(values)):
+        for index in np.flatnonzero(np.isnan(values)).tolist():
             is_text[index] = not is_missing(cells[index])
         return values, is_text
 

@@ -1,5 +1,6 @@
 """Text tables of ECG samples or RR intervals, from any device or spreadsheet."""
 
+import re
 from dataclasses import replace
 from datetime import datetime, timedelta
 from itertools import chain
@@ -11,7 +12,7 @@ from afdl.errors import AfdlError
 from afdl.records.channels import Channel, find_lead, recording_of
 from afdl.records.columns import Roles, find_roles
 from afdl.records.dialect import has_split_fractions, join_fractions, split_columns
-from afdl.records.headings import names_intervals, seconds_per
+from afdl.records.headings import is_index, is_time, names_intervals, seconds_per, unit_of
 from afdl.records.interval_lists import interval_unit_s, recording_of_intervals
 from afdl.records.labels import Kind, kind_of, millivolts_per, without_names
 from afdl.records.layout import Layout, find_layout
@@ -65,7 +66,7 @@ def read_table(file: IO[bytes], request: Request) -> Recording:
             f"or --intervals for RR intervals. {ACCEPTED}"
         )
     if roles.time and rows.stamps is not None:
-        placement = place_timed(rows.stamps, roles.time, stated_hz, preamble.counter_period, request)
+        placement = place_timed(rows.stamps, roles.time, stated_hz, request)
     else:
         placement = place_untimed(rows, stated_hz)
     channels = [
@@ -77,9 +78,13 @@ def read_table(file: IO[bytes], request: Request) -> Recording:
 
 def _channels(layout: Layout, roles: Roles, preamble: Preamble, rows: Rows) -> list[Channel]:
     channels = []
+    # Over a column of times, other words show the line to be a title that happens to hold a separator.
+    over_time = layout.headings[roles.time.position] if roles.time else ""
+    is_title = " " in over_time and not (is_time(over_time) or is_index(over_time) or unit_of(over_time))
     for index, (position, spool) in enumerate(zip(roles.signals, rows.signals, strict=True)):
         heading = layout.headings[position]
-        name = without_names(heading)
+        heading = "" if is_title and not (without_names(heading) or unit_of(heading)) else heading
+        name = without_names(re.sub(r"\s*[(\[][^(\[]*$", "", heading) if unit_of(heading) else heading)
         name = (preamble.lead or name) if len(roles.signals) == 1 else (name or f"channel {index}")
         signal = spool[:] if len(spool) <= BLOCK_SAMPLES else spool
         channels.append(Channel(name, roles.units[position] or preamble.unit, None, signal, heading or name))
@@ -90,7 +95,7 @@ def _oldest_first(rows: Rows, roles: Roles) -> tuple[Rows, Roles]:
     """Turn round a table that lists its newest row first."""
     assert rows.stamps is not None and roles.time is not None
     steps = np.diff(rows.stamps[:_ROWS_TO_JUDGE_BY])
-    if np.sum(steps < 0) <= max(2, 10 * np.sum(steps > 0)):
+    if np.sum(steps < 0) <= 2 + 10 * np.sum(steps > 0):
         return rows, roles
     stamps = rows.stamps.reversed()
     span_s = (rows.stamps[:1][0] - stamps[:1][0]) * (roles.time.unit_s or np.nan)
@@ -114,7 +119,7 @@ def _interval_column(channels: list[Channel], preamble: Preamble, request: Reque
     if named and (request.intervals or not voltages):
         return named[0]
     is_implied = len(channels) == 1 and (preamble.intervals or seconds_per(channels[0].unit))
-    if not (request.intervals or (is_implied and preamble.rate_hz is None)) or voltages:
+    if not (request.intervals or (is_implied and not (preamble.rate_hz or request.rate_hz))) or voltages:
         return None
     likely = [k for k, c in enumerate(channels) if interval_unit_s(c.signal[:BLOCK_SAMPLES].astype(float))]
     if len(likely) > 1:

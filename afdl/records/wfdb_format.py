@@ -9,7 +9,7 @@ import numpy as np
 from afdl.errors import AfdlError
 from afdl.records.channels import Channel, recording_of
 from afdl.records.labels import millivolts_per, printable
-from afdl.records.limits import check_length
+from afdl.records.limits import check_gaps
 from afdl.records.recording import Recording, Signal
 from afdl.records.request import Request
 from afdl.records.streams import Joined, Scaled
@@ -91,7 +91,7 @@ def _channels(folder: Path, record: Any, frames: int | None) -> list[Channel]:
         per_frame = record.samps_per_frame[index] or 1
         signal: Signal
         if record.fmt[index] == "0" or record.file_name[index] == "~":
-            check_length((frames or 0) * per_frame, record.fs * per_frame)
+            check_gaps((frames or 0) * per_frame, 0, record.fs * per_frame)
             signal = Joined([], (frames or 0) * per_frame)
         else:
             signal = WfdbSignal(folder, record, index, frames)
@@ -111,7 +111,10 @@ def _segment(folder: Path, name: str) -> Any:
 
 def _joined_channels(folder: Path, record: Any) -> list[Channel]:
     """The first segment names the channels; where it is a layout of length 0, others may lack some."""
-    check_length(sum(record.seg_len), record.fs)
+    filled = {
+        name: frames for name, frames in zip(record.seg_name, record.seg_len, strict=True) if name != "~"
+    }
+    check_gaps(sum(record.seg_len), sum(filled.values()), record.fs)
     layout: list[Channel] = []
     pieces: list[list[tuple[int, Signal]]] = []
     opened: dict[tuple[str, int], list[Channel]] = {}

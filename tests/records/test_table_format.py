@@ -74,13 +74,18 @@ def test_spelling_does_not_change_the_result(
         ("Sampling rate: 250\nECG", "{x}", None),
         ("# Low-pass filter 40 Hz\n# fs = 250", "{x}", None),
         ("Sample interval,4 ms", "{x}", None),
+        ("Rate,72 bpm\nRhythm,SR 72\n0.5-40 Hz\n50 Hz on", "{x}", 250),
+        ("Exported data, status final\n", "{t:.3f},{x}", None),
+        ("Export 30 s\n", "{x}", 250),
         ("ECG (250 Hz)", "{x}", None),
         ("时间,心电", "{t:.3f},{x}", None),
         ("'Elapsed time','ECG'\n'hh:mm:ss.mmm','mV'", "'0:{t:06.3f}',{x}", None),
     ],
 )
 def test_layouts(save, ecg, heading, row, rate_hz):
-    assert_holds(read(save(timed(ecg, row, heading)), rate_hz=rate_hz), ecg)
+    recording = read(save(timed(ecg, row, heading)), rate_hz=rate_hz)
+    assert_holds(recording, ecg)
+    assert not recording.warnings
 
 
 @pytest.mark.parametrize(
@@ -138,6 +143,14 @@ def test_a_run_of_empty_lines_in_one_column_is_a_gap(save, ecg, cell, start):
     assert_holds(read(save(lines), rate_hz=250), ecg)
 
 
+@pytest.mark.parametrize(
+    ("heading", "row"),
+    [("", "nan"), ("ecg", "NaN"), ("", "{t},nan"), ("time,value", "{t},"), ("t;ECG", "{t};")],
+)
+def test_nothing_but_gaps_is_still_a_recording(save, ecg, heading, row):
+    assert_holds(read(save(timed(ecg, row, heading)), rate_hz=250), ecg * np.nan)
+
+
 def test_scattered_empty_lines_in_one_column_are_gaps(save, ecg):
     ecg[np.random.default_rng(0).integers(9, 2990, 60)] = np.nan
     assert_holds(read(save(["" if np.isnan(x) else str(x) for x in ecg]), rate_hz=250), ecg)
@@ -166,6 +179,7 @@ def test_opensignals_takes_the_ecg_sensor_and_sees_lost_rows(save, ecg):
     recording = read(save(["# OpenSignals Text File Format", f"# {device}", "# EndOfHeader", *lines]))
     counts[30:35] = np.nan
     assert_holds(recording, counts)
+    assert read(recording.source, lead="A1").lead == "A1 EDA"
     assert not recording.calibrated and recording.start_time == datetime(2024, 3, 1, 9, 5, 3, 120000)
 
 
@@ -191,6 +205,11 @@ def test_two_columns_of_counts_are_not_one_with_decimal_commas(save, ecg):
     counts = np.rint(512 + 200 * ecg).astype(int)
     path = save([f"{500 + k % 3},{x}" for k, x in enumerate(counts)])
     assert_holds(read(path, rate_hz=250), counts)
+
+
+def test_a_stamp_on_some_rows_only(save, ecg):
+    lines = [(f"{k / 250}" if k % 50 == 0 else "") + f",{x}" for k, x in enumerate(ecg)]
+    assert_holds(read(save(["time,ecg", *lines])), ecg)
 
 
 def test_newest_row_first(save, ecg):
@@ -260,9 +279,11 @@ def test_a_jump_in_time_sizes_nothing(save, ecg):
     def with_jump(jump_s):
         return save(["time_s,ecg", *(f"{k / 250 + jump_s * (k > 999):.3f},{x}" for k, x in enumerate(ecg))])
 
-    recording = open_recording(with_jump(300 * 86_400))
-    assert recording.duration_s == pytest.approx(300 * 86_400 + 12)
+    recording = open_recording(with_jump(10 * 86_400))
+    assert recording.duration_s == pytest.approx(10 * 86_400 + 12)
     assert_allclose(recording.stream[-500:], ecg[-500:], atol=1e-6)
+    with pytest.raises(AfdlError, match="100 days of gaps"):
+        open_recording(with_jump(100 * 86_400))
     with pytest.raises(AfdlError, match="limit of 400 days"):
         open_recording(with_jump(1e8))
 

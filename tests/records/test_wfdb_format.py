@@ -88,6 +88,12 @@ def test_segments_keep_their_times(tmp_path, save, ecg, variable):
     assert str(tmp_path / "m") in find_inputs(tmp_path) and str(tmp_path / "s1") not in find_inputs(tmp_path)
 
 
+def test_an_empty_segment_cannot_claim_months(tmp_path, save, ecg):
+    write(tmp_path, "s", {"II": ecg})
+    with pytest.raises(AfdlError, match="days of gaps"):
+        read(save(["m/2 1 250", "s 3000", "~ 2000000000"], "m.hea"))
+
+
 def test_any_of_a_records_names(tmp_path, ecg):
     write(tmp_path, "r", {"II": ecg})
     for name in ("r", "r.hea", "r.dat"):
