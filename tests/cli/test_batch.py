@@ -1,0 +1,42 @@
+import multiprocessing
+import os
+
+import pytest
+
+from afdl.cli import batch, workers
+from afdl.cli.job import Job, Settings
+
+
+def test_workers_give_what_one_process_gives(detect, ecg_csv, tmp_path):
+    for number in range(5):
+        ecg_csv(tmp_path / f"{number}.csv", heart_rate_bpm=60 + 10 * number)
+    inputs = (tmp_path / "missing.csv", tmp_path, "--json")
+    environment = dict(os.environ)
+    alone = detect(*inputs, "--jobs", 1)
+    assert len(alone.lines) == 6 and detect(*inputs, "--jobs", 2) == alone
+    assert multiprocessing.active_children() == [] and os.environ == environment
+
+
+def test_a_dead_worker_costs_one_input(ecg_csv, tmp_path):
+    jobs = [Job(str(ecg_csv(tmp_path / f"{number}.csv"))) for number in range(3)]
+    # Writing annotations has wfdb to import, so the worker is still on this job when it is killed.
+    jobs[1] = Job(jobs[1].source, annotations=tmp_path / "1.afdl")
+    running = workers.run_in_workers(jobs, Settings(), 1, lambda _: None)
+    first = next(running)
+    (worker,) = multiprocessing.active_children()
+    worker.kill()
+    outcomes = [first, *running]
+    assert [outcome.figures["source"] for outcome in outcomes] == [job.source for job in jobs]
+    assert ["died" in outcome.figures.get("error", "") for outcome in outcomes] == [False, True, False]
+    assert "verdict" in outcomes[2].figures
+
+
+@pytest.mark.parametrize(("job_s", "handed_over"), [(0.01, []), (1, [(8, 4)])])
+def test_workers_start_only_when_the_rest_would_be_slow(monkeypatch, job_s, handed_over):
+    clock = iter(range(100))
+    calls = []
+    monkeypatch.setattr(batch, "monotonic", lambda: job_s * next(clock))
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(4), raising=False)
+    monkeypatch.setattr(workers, "run_in_workers", lambda jobs, _, n, __: calls.append((len(jobs), n)) or [])
+    list(batch.run_all([Job("a", error="bad")] * 10, Settings(), None, None, lambda _: None))
+    assert calls == handed_over
