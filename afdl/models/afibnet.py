@@ -45,7 +45,7 @@ class AfibNet(ImageClassifier, name="afibnet"):
             layers += [nn.MaxPool2d(2, stride)] if stride else []
             channels = filters
         self.network = nn.Sequential(*layers, nn.Flatten(), nn.Linear(channels * 5 * 5, 2))
-        self.network.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
+        self.network.to(memory_format=torch.channels_last)
 
     def condition(self, samples: Tensor) -> Tensor:
         varied = self.training and self._augment

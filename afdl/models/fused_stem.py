@@ -10,25 +10,25 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from afdl.models.precision import full_precision
-from afdl.models.wavelet_blocks import Block, Convolution
+from afdl.models.wavelet_blocks import Block
 
 
-def fused_stem(windows: Tensor, block: Block, following: Convolution) -> Tensor:
-    """`following(block(windows))`, (batch, length / 2, filters), for a block with a DWT and no ReLU.
+def fused_stem(windows: Tensor, block: Block, following: Block) -> Tensor:
+    """`following.convolution(block(windows))`, for a `block` with a DWT and no ReLU.
 
-    `windows` is (batch, length, 1).
+    `windows` is (batch, length, 1), and the result (batch, length / 2, filters).
     """
-    first = block.convolution
-    assert first.bias is not None and following.bias is not None
+    first, second = block.convolution, following.convolution
+    assert first.bias is not None and second.bias is not None
     with full_precision(windows.device):
         sources = block.resize(_with_ones(_shifted_copies(windows, first.kernel_size[0])))
         kernel = torch.cat([first.weight[:, 0].T, first.bias[None]])
         sources, mix = _batch_norm(sources, torch.block_diag(kernel, kernel), block.norm)
         mixes = block.drop(mix.expand(len(windows), -1, -1))
     # Dropout differs between examples, so each has its own kernel: (batch, sources x taps, filters).
-    kernels = mixes @ following.weight.permute(1, 2, 0).flatten(1)
-    kernels = kernels.view(len(windows), -1, following.out_channels)
-    return torch.baddbmm(following.bias, _shifted_copies(sources, following.kernel_size[0]), kernels)
+    kernels = mixes @ second.weight.permute(1, 2, 0).flatten(1)
+    kernels = kernels.view(len(windows), -1, second.out_channels)
+    return torch.baddbmm(second.bias, _shifted_copies(sources, second.kernel_size[0]), kernels)
 
 
 def _batch_norm(sources: Tensor, mix: Tensor, norm: nn.BatchNorm1d) -> tuple[Tensor, Tensor]:
@@ -44,7 +44,7 @@ def _batch_norm(sources: Tensor, mix: Tensor, norm: nn.BatchNorm1d) -> tuple[Ten
             running_mean.lerp_(centre @ mix, momentum)
             running_var.lerp_(variance * len(rows) / (len(rows) - 1), momentum)
         scale = norm.weight * (variance + norm.eps).rsqrt()
-        shift = norm.bias
+        shift: Tensor = norm.bias
     else:
         scale = norm.weight * (running_var + norm.eps).rsqrt()
         shift = norm.bias - running_mean * scale

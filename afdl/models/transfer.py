@@ -34,7 +34,7 @@ class TransferClassifier(ImageClassifier):
         check_choice("model.freeze", freeze, SWITCH)
         if weights is not None and not pretrained:
             raise AfdlError("model.weights names a file, but model.pretrained=false. Drop one of the two.")
-        self.network = network.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
+        self.network = network.to(memory_format=torch.channels_last)
         self._size, self._frozen = size, freeze
         self._heads = tuple(f"{head}." for head in heads)
         self.register_buffer("_mean", torch.tensor(mean)[:, None, None], persistent=False)

@@ -55,7 +55,7 @@ class Block(nn.Module):
 
 def mirrored_blocks(
     wavelet: str, length: int, filters: tuple[int, int, int], kernel_size: int, dropout: float, relu: bool
-) -> tuple[nn.Sequential, nn.Sequential]:
+) -> tuple[list[Block], list[Block]]:
     """An encoder from one channel with a block for each of `filters`, and the decoder that mirrors it."""
     if length % 8:
         raise AfdlError(
@@ -70,4 +70,4 @@ def mirrored_blocks(
     for count, (_, double) in zip(filters[::-1], levels[::-1], strict=True):
         blocks.append(Block(TransposedConvolution(channels, count, kernel_size), double, dropout, relu))
         channels = blocks[-1].channels
-    return nn.Sequential(*blocks[: len(filters)]), nn.Sequential(*blocks[len(filters) :])
+    return blocks[: len(filters)], blocks[len(filters) :]

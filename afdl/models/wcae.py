@@ -1,6 +1,6 @@
 """The wavelet convolutional autoencoder."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import torch
 from torch import Tensor, nn
@@ -12,7 +12,7 @@ from afdl.models.network import Network
 from afdl.models.plots import plot_reconstructions
 from afdl.models.precision import full_precision
 from afdl.models.scaling import nan_where_flat, to_unit_range
-from afdl.models.wavelet_blocks import mirrored_blocks
+from afdl.models.wavelet_blocks import Block, mirrored_blocks
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -44,8 +44,9 @@ class WCAE(Network, name="wcae"):
         check_range("model.kernel_size", kernel_size, 1, 64)
         check_range("model.dropout", dropout, 0.0, 0.95)
         check_choice("model.relu", relu, SWITCH)
-        self.encoder, self.decoder = mirrored_blocks(wavelet, length, FILTERS, kernel_size, dropout, relu)
-        self.dense = nn.Linear(self.decoder[-1].channels, 1)
+        down, up = mirrored_blocks(wavelet, length, FILTERS, kernel_size, dropout, relu)
+        self.encoder, self.decoder = nn.Sequential(*down), nn.Sequential(*up)
+        self.dense = nn.Linear(up[-1].channels, 1)
         # Start inside the targets' range, where the last ReLU passes gradients.
         nn.init.normal_(self.dense.weight, std=0.01)
         nn.init.constant_(self.dense.bias, 0.5)
@@ -53,9 +54,9 @@ class WCAE(Network, name="wcae"):
 
     def forward(self, windows: Tensor) -> Tensor:
         """The reconstruction of (batch, length) windows in [0, 1]."""
-        first, second, third = self.encoder
+        first, second, third = cast("list[Block]", self.encoder)
         if self._linear_stem:
-            waves = second.after_convolution(fused_stem(windows[..., None], first, second.convolution))
+            waves = second.after_convolution(fused_stem(windows[..., None], first, second))
         else:
             waves = second(first(windows[..., None]))
         waves = self.decoder(third(waves))

@@ -53,10 +53,11 @@ class BottleneckWCAE(Network, name="wcae_bottleneck"):
         super().__init__(examples, optimizer, learning_rate)
         check_range("model.length", length, 136, 2048)
         check_range("model.code", code, 1, 256)
-        self.encoder, self.decoder = mirrored_blocks(wavelet, length, FILTERS, 5, dropout=0.0, relu=True)
-        latent = length // 8 * self.encoder[-1].channels
+        down, up = mirrored_blocks(wavelet, length, FILTERS, 5, dropout=0.0, relu=True)
+        self.encoder, self.decoder = nn.Sequential(*down), nn.Sequential(*up)
+        latent = length // 8 * down[-1].channels
         self.bottleneck = nn.Sequential(nn.Linear(latent, code), nn.Linear(code, latent))
-        self.dense = nn.Linear(self.decoder[-1].channels, 1)
+        self.dense = nn.Linear(up[-1].channels, 1)
         self.rhythm = _interval_autoencoder(2 * neighbours) if neighbours else None
         self.usual_errors = nn.BatchNorm1d(2 if neighbours else 1, affine=False, momentum=0.05)
         self._p_wave = slice(*(length // 2 + round(time_s * RATE_HZ) for time_s in P_WAVE_S))
@@ -83,8 +84,8 @@ class BottleneckWCAE(Network, name="wcae_bottleneck"):
         beats = self._upright(batch.samples)
         rebuilt = self(beats)
         loss = ((rebuilt - beats).abs() * self._attention).mean()
-        p_waves = [_detrended(waves[:, self._p_wave]) for waves in (beats, rebuilt)]
-        errors = [(1.01 - functional.cosine_similarity(*p_waves)).log()]
+        p_wave, expected = (_detrended(waves[:, self._p_wave]) for waves in (beats, rebuilt))
+        errors = [(1.01 - functional.cosine_similarity(p_wave, expected)).log()]
         if self.rhythm is not None:
             known = batch.intervals_s.isfinite()
             logs = batch.intervals_s.log()
