@@ -120,4 +120,4 @@ def _why_unreadable(duration_s: float, readable_s: float) -> str:
         return f"it is too short: {duration_s:.1f} s, and a verdict needs at least {SHORTEST_READABLE_S:g} s"
     if readable_s:
         return "this model needs a longer unbroken stretch of ECG than the recording holds"
-    return f"it is flat, missing or noisy: no {SHORTEST_READABLE_S:g} s in a row hold clear heartbeats"
+    return "it is flat, missing or noisy: too little of it holds clear heartbeats"

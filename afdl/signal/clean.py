@@ -21,6 +21,7 @@ _KERNEL_S = 0.16
 _PHASES = 128
 _BASELINE_HALF = 37  # two passes of a 0.6 s mean
 _FLAT_S = 2.0
+_DROWNED_SPAN, _DROWNED_RATIO = 128, 20
 _BRIDGED_S = 0.03  # a dropout this short cannot hide a QRS complex
 
 
@@ -30,7 +31,7 @@ def cleaned_length(samples: int, rate_hz: float) -> int:
 
 
 def clean(signal: Signal, rate_hz: float, start: int = 0, stop: int | None = None) -> tuple[Samples, Mask]:
-    """Working samples `start` to `stop`, and which of them are missing or flat (those are zero)."""
+    """Working samples `start` to `stop`, and which of them are missing, flat or only hum (those are zero)."""
     stop = cleaned_length(len(signal), rate_hz) if stop is None else stop
     if stop <= start:
         return np.zeros(0, np.float32), np.zeros(0, np.bool_)
@@ -51,7 +52,9 @@ def clean(signal: Signal, rate_hz: float, start: int = 0, stop: int | None = Non
         for gap_start, gap_stop in _bridge(raw, int(_BRIDGED_S * rate_hz), int(rate_hz)):
             low, high = int((gap_start + first) / step) - start, math.ceil((gap_stop + first) / step) - start
             missing[max(low, 0) : max(high, 0)] = True
-    ecg = remove_baseline(_resample(raw, kernels, step, first, start, stop))
+    low_passed, removed = _resample(raw, kernels, step, first, start, stop)
+    ecg = remove_baseline(low_passed)
+    _mark_drowned(ecg, removed, missing)
     ecg[missing] = 0
     return ecg, missing
 
@@ -73,9 +76,12 @@ def _kernels(rate_hz: float) -> Samples:
 
 
 @compiled
-def _resample(raw: Samples, kernels: Samples, step: float, first: int, start: int, stop: int) -> Samples:
+def _resample(
+    raw: Samples, kernels: Samples, step: float, first: int, start: int, stop: int
+) -> tuple[Samples, Samples]:
+    """The low-passed signal, and the size of what that took out."""
     taps = kernels.shape[1]
-    out = np.empty(stop - start, np.float32)
+    out, removed = np.empty(stop - start, np.float32), np.empty(stop - start, np.float32)
     for k in range(stop - start):
         position = (k + start) * step
         whole = int(position)
@@ -86,8 +92,16 @@ def _resample(raw: Samples, kernels: Samples, step: float, first: int, start: in
         total = np.float32(0)
         for tap in range(taps):
             total += (raw[left + np.uint64(tap)] - middle) * kernels[phase, np.uint64(tap)]
-        out[k] = total + middle
-    return out
+        out[k], removed[k] = total + middle, abs(total)
+    return out, removed
+
+
+def _mark_drowned(ecg: Samples, removed: Samples, missing: Mask) -> None:
+    """Mark hum with nothing under it, whose faint remains repeat as regularly as a heart."""
+    whole = len(ecg) // _DROWNED_SPAN * _DROWNED_SPAN
+    kept = np.abs(ecg[:whole]).reshape(-1, _DROWNED_SPAN).max(axis=1)
+    drowned = removed[:whole].reshape(-1, _DROWNED_SPAN).mean(axis=1) / _DROWNED_RATIO > kept
+    missing[:whole].reshape(-1, _DROWNED_SPAN)[drowned] = True
 
 
 @compiled

@@ -3,7 +3,7 @@
 import numpy as np
 
 from afdl.records.recording import Samples
-from afdl.signal.clean import RATE_HZ, remove_baseline
+from afdl.signal.clean import RATE_HZ, clean, remove_baseline
 from afdl.signal.compiled import compiled
 from afdl.signal.interpolation import cubic
 
@@ -53,6 +53,18 @@ class Noise:
         noise = np.fft.irfft(np.fft.rfft(drive) * np.concatenate([[0], colour]))
         noise = remove_baseline((noise / noise.std()).astype(np.float32))
         return noise / np.float32(max(noise.std(), np.percentile(np.abs(noise), 99.5) / 4))
+
+
+def open_input(length: int, rng: np.random.Generator) -> Samples:
+    """What a recorder with nobody attached gives, cleaned: hiss or crackle, with hum or calibration pulses."""
+    rate_hz = float(rng.choice((128, 200, 360, 500)))
+    phase = 2 * np.pi * np.arange(int(length * rate_hz / RATE_HZ)) / rate_hz
+    raw = rng.standard_t(2 ** rng.uniform(0.5, 4), len(phase))
+    if (choice := rng.random()) < 0.3:
+        raw += 2 ** rng.uniform(0, 7) * np.sin(rng.choice((50, 60)) * phase)
+    elif choice < 0.4:
+        raw += 2 ** rng.uniform(3, 10) * np.sign(np.sin(rng.uniform(0.4, 2) * phase))
+    return clean(raw.astype(np.float32), rate_hz)[0]
 
 
 def qrs_size(ecg: Samples, beats: np.ndarray) -> float:

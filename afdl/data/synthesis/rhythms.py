@@ -42,7 +42,7 @@ def add_af(plan: Plan, beats: int, parts: Parts, random: Random) -> None:
     run = random.choice(parts.af_intervals_s)
     mean_s = min(max(run.mean() * random.uniform(0.8, 1.35), 0.35), 1.5)
     intervals = _endless((run / run.mean()) ** random.uniform(0.8, 1.15) * mean_s, random)
-    wide_share = random.uniform(0.02, 0.3) if random.random() < 0.25 else 0.0
+    wide_share = random.uniform(0.02, 0.3) if random.random() < 0.35 else 0.0
     coupling_s = min(random.uniform(0.38, 0.6), 0.85 * mean_s)
     stop = len(plan.beats) + beats
     while len(plan.beats) < stop:

@@ -12,7 +12,7 @@ from afdl.detection.beatwise import Judged
 from afdl.records.recording import Recording
 
 IDENTITY = [[[1.0, 0.0]] * 3] * 2
-_AF, _OTHER = 0, 1
+_AF, _OTHER, _NOISE = range(3)
 _MOST_WEIGHT = 20.0  # in 30 s strips: a day of one person is not thousands of independent cases
 _PRIOR = 4.0  # pulls towards no change, which matters when validation has few people
 
@@ -21,19 +21,20 @@ def fit_calibration(validation: Iterable[tuple[Recording, Judged]]) -> NDArray[n
     """Slopes and offsets shaped like `IDENTITY`, for recordings with a waveform and without."""
     cases = defaultdict(list)
     for recording, (beats_s, logits, _) in validation:
+        without_waves, label = int(recording.signal is None), whole_label(recording)
+        if label and len(beats_s):
+            means = logits.mean(axis=0)
+            cases[without_waves, _NOISE].append(np.array([[means[_NOISE]], [label == "NOISE"], [1.0]]))
+            if label in ("N", "OTHER"):
+                cases[without_waves, _OTHER].append(np.array([[means[_OTHER]], [label == "OTHER"], [1.0]]))
         af = af_at(recording, beats_s)
         known = np.isfinite(af)
         if not known.any():
             continue
-        without_waves = int(recording.signal is None)
         weight = min(recording.duration_s / 30, _MOST_WEIGHT) / known.sum()
         cases[without_waves, _AF].append(
             np.stack([logits[known, _AF], af[known], np.full(known.sum(), weight)])
         )
-        if (label := whole_label(recording)) in ("N", "OTHER"):
-            cases[without_waves, _OTHER].append(
-                np.array([[logits[:, _OTHER].mean()], [label == "OTHER"], [1.0]])
-            )
     calibration = np.array(IDENTITY, np.float32)
     for place, rows in cases.items():
         calibration[place] = _platt(*np.concatenate(rows, axis=1))

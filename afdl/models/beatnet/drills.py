@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from afdl.data.synthesis.noise import Noise, other_bandwidth, qrs_size, stretched
+from afdl.data.synthesis.noise import Noise, open_input, other_bandwidth, qrs_size, stretched
 from afdl.data.synthesis.parts import random_lead, take_apart
 from afdl.data.synthesis.render import synthesise
 from afdl.data.synthesis.strips import Strip
@@ -80,8 +80,8 @@ class Drills:
             (self._holter_strip, 0.1 * bool(self._holters.strips)),
             (self._synthetic_strip, 0.27 * can_synthesise),
             (self._tachogram, 0.09 * bool(self._tachograms.strips)),
-            (self._synthetic_tachogram, 0.02 * can_synthesise),
-            (self._noise_alone, 0.02),
+            (self._synthetic_tachogram, 0.03 * can_synthesise),
+            (self._noise_alone, 0.04),
         ]
         self._sources = [source for source, _ in sources]
         self._shares = np.cumsum([share for _, share in sources])
@@ -102,7 +102,7 @@ class Drills:
         if not intact and not noise and rng.random() < 0.4:
             strip = _cropped(strip, int(rng.integers(len(strip.beats))), int(rng.integers(9, 20)))
         drill = self._seen(
-            strip, stretch=0.04 if intact else 0.3, noisy_share=0.0 if noise else 0.15 if intact else 0.4
+            strip, stretch=0.02 if intact else 0.3, noisy_share=0.0 if noise else 0.15 if intact else 0.4
         )
         if noise:
             return drill._replace(noise=np.full_like(drill.noise, np.nan), whole=(0.0, np.nan, 1.0))
@@ -112,7 +112,7 @@ class Drills:
 
     def _holter_strip(self) -> Drill:
         strip = self._holters.draw(self._length(), self._rng)
-        return self._sometimes_without_waves(self._seen(strip, stretch=0.3, noisy_share=0.35), 0.1)
+        return self._sometimes_without_waves(self._seen(strip, stretch=0.3, noisy_share=0.35), 0.2)
 
     def _synthetic_strip(self) -> Drill:
         return self._seen(
@@ -123,10 +123,11 @@ class Drills:
         return self._timed(self._tachograms.draw(int(self._rng.choice((40, 120, 220, 220))), self._rng))
 
     def _synthetic_tachogram(self) -> Drill:
-        return self._timed(synthesise(self._parts, 140, self._rng, af_share=0.25, signal=False))
+        return self._timed(synthesise(self._parts, 140, self._rng, af_share=0.5, signal=False))
 
     def _noise_alone(self) -> Drill:
-        ecg = self._noise.draw(int(self._rng.integers(1000, 4000)))
+        length = int(self._rng.integers(1000, 4000))
+        ecg = open_input(length, self._rng) if self._rng.random() < 0.5 else self._noise.draw(length)
         beats = locate(ecg)
         ones = np.ones(len(beats), np.float32)
         return Drill(cut_waves(ecg, beats), intervals_before(beats / RATE_HZ, _NO_GAPS), 0 * ones, ones)

@@ -78,7 +78,11 @@ class WaveFeatures(nn.Module):
     def forward(self, waves: Tensor, near: Neighbours) -> tuple[Tensor, Tensor, Tensor]:
         """(beats, WAVE_LENGTH) to the waves, their averages, and (beats, LIKENESS_FEATURES)."""
         waves = waves - waves[:, _P_WAVE].mean(1, keepdim=True)
-        log_size = (waves[:, _QRS].amax(1, keepdim=True) - waves[:, _QRS].amin(1, keepdim=True) + 1e-30).log()
+        log_size = (
+            (waves[:, _QRS].amax(1, keepdim=True) - waves[:, _QRS].amin(1, keepdim=True))
+            .clamp(min=1e-30)
+            .log()
+        )
         up = waves[:, WAVE_ORIGIN : WAVE_ORIGIN + 1].sign()
         usual_log_size, usual_up = near.mean_of_nine(torch.cat([log_size, up], 1)).split(1, 1)
         waves = (waves * ((usual_up + 0.01 * up).sign() * (-usual_log_size).exp())).clamp(-4, 4)

@@ -13,8 +13,6 @@ _CODE = 32
 _POOLED = 24
 _NEAR = (1, 2, 1, 4)
 _FAR = (13, 27, 5, 1)
-REACH = 15 + sum(_NEAR) + 40 + sum(_FAR)
-"""How many beats either side can change a beat's outputs: features, near layers, pooling and far layers."""
 
 
 def _dense(inputs: int, outputs: int) -> nn.Sequential:

@@ -1,0 +1,74 @@
+from random import Random
+
+import numpy as np
+import pytest
+import torch
+
+from afdl.data.catalog import list_records
+from afdl.data.synthesis.parts import take_apart
+from afdl.data.synthesis.render import synthesise
+from afdl.data.synthesis.rhythms import Plan, add_af, add_sinus
+from afdl.data.synthesis.strips import load_strips
+from afdl.detection.beatwise import CONTEXT_BEATS
+from afdl.evaluation.beats import score_beats
+from afdl.models.beatnet.calibration import _platt
+from afdl.models.beatnet.network import Network
+from afdl.signal.cascade import locate
+from afdl.signal.survey import WAVE_LENGTH
+
+
+@pytest.fixture
+def row():
+    torch.manual_seed(0)
+    return Network(16, 0.0).eval(), torch.randn(400, WAVE_LENGTH), torch.rand(400) + 0.4
+
+
+def test_no_beat_reaches_past_the_context(row):
+    network, waves, intervals_s = row
+    waves.requires_grad_(), intervals_s.requires_grad_()
+    network(waves, intervals_s, torch.ones(400, dtype=torch.long))[200].sum().backward()
+    reached = (waves.grad.abs().sum(1) + intervals_s.grad.abs()).nonzero()
+    assert 50 < (reached - 200).abs().max() <= CONTEXT_BEATS
+
+
+def test_packed_runs_do_not_see_each_other(row):
+    network, waves, intervals_s = row
+    intervals_s[30] = 0
+    runs = 1 + (torch.arange(400) >= 30).long()
+    alone = network(waves[:30], intervals_s[:30], runs[:30])
+    torch.testing.assert_close(network(waves, intervals_s, runs)[:30], alone)
+
+
+def test_polarity_and_scale_change_nothing(row):
+    network, waves, intervals_s = row
+    runs = torch.ones(400, dtype=torch.long)
+    expected = network(waves, intervals_s, runs)
+    torch.testing.assert_close(network(waves * -1000, intervals_s, runs), expected, atol=1e-4, rtol=0)
+
+
+def test_platt_scaling_recovers_a_known_line():
+    rng = np.random.default_rng(0)
+    logits = rng.normal(0, 3, 20000)
+    truth = rng.random(20000) < 1 / (1 + np.exp(-(0.6 * logits - 1)))
+    assert _platt(logits, truth, np.ones(20000)) == pytest.approx([0.6, -1], abs=0.05)
+
+
+@pytest.fixture(scope="module")
+def parts():
+    return take_apart(
+        load_strips(list_records("simulated", people=20).records, locate), np.random.default_rng(0)
+    )
+
+
+def test_synthetic_beats_are_where_their_labels_say(parts):
+    rng = np.random.default_rng(0)
+    strips = [synthesise(parts, 60, rng, af_share=0.5) for _ in range(20)]
+    assert np.mean([score_beats(s.beats / 125, locate(s.leads[0]) / 125)["f1"] for s in strips]) > 0.98
+
+
+def test_only_af_is_planned_as_af_and_it_has_no_p_waves(parts):
+    af, sinus = Plan(), Plan()
+    add_af(af, 50, parts, Random(0))
+    add_sinus(sinus, 50, parts, Random(0))
+    assert all(in_af for *_, in_af in af.beats) and not af.p_waves
+    assert not any(in_af for *_, in_af in sinus.beats) and sinus.p_waves
