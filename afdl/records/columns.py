@@ -6,9 +6,10 @@ from datetime import datetime
 import numpy as np
 from numpy.typing import NDArray
 
+from afdl.records.dialect import cell_kind
 from afdl.records.headings import is_index, is_time, names_intervals, seconds_per, unit_of
 from afdl.records.labels import Kind, kind_of, millivolts_per
-from afdl.records.layout import Layout, cell_kind
+from afdl.records.layout import Layout
 from afdl.records.numerals import NumberColumn, bare, split_number
 from afdl.records.stamps import ClockColumn, epoch_moment, epoch_unit_s, is_date, parse_moment
 

@@ -3,16 +3,27 @@
 import csv
 import re
 from itertools import pairwise, zip_longest
+from typing import Literal
 
 from afdl.errors import AfdlError
 from afdl.records.headings import is_time
-from afdl.records.numerals import bare, split_number
+from afdl.records.numerals import bare, is_missing, split_number
 from afdl.records.stamps import is_clock
 
+CellKind = Literal["number", "clock", "text", "missing"]
 ONE_COLUMN = ""
 SPACES = " "
 _SPLIT_FRACTION = re.compile(r'^"?(-?\d+)(?:"?[;\t] ?"?|", ?"|, )(\d+)"?$', re.MULTILINE)
 _QUOTED = re.compile(r'"[^"]*"')
+_QUOTED_LINE = re.compile(r'^"((?:[^"\n]|"")+)"$', re.MULTILINE)
+
+
+def cell_kind(cell: str) -> CellKind:
+    """What one cell holds."""
+    if is_missing(cell):
+        return "missing"
+    # The clock goes first, since 20240301090000.004 is a number too.
+    return "clock" if is_clock(cell) else "number" if split_number(cell) else "text"
 
 
 def split_line(line: str, separator: str) -> list[str]:
@@ -62,6 +73,18 @@ def has_split_fractions(head: str) -> bool:
 def join_fractions(block: str) -> str:
     """Undo what `has_split_fractions` finds."""
     return _SPLIT_FRACTION.sub(r"\1,\2", block)
+
+
+def has_quoted_rows(head: str) -> bool:
+    """Whether a spreadsheet has taken each whole row for one cell, as in `"0.004,0.65"`."""
+    lines = head[-4000:].split("\n")[1:-1]
+    rows = [row for row in _QUOTED_LINE.findall("\n".join(lines)) if re.search("[,;\t]", row)]
+    return len(rows) > 0.9 * len(lines) and sum(split_number(row) is None for row in rows) > len(rows) / 2
+
+
+def unquote_rows(block: str) -> str:
+    """Undo what `has_quoted_rows` finds."""
+    return _QUOTED_LINE.sub(lambda row: row[1].replace('""', '"'), block)
 
 
 def find_separator(body: list[str], above: str) -> str:

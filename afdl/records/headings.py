@@ -10,6 +10,7 @@ _SECONDS = {
     **dict.fromkeys(["us", "μs", "usec", "micros", "microsecond", "microseconds"], 1e-6),
     **dict.fromkeys(["ns", "nsec", "nanos", "nanosecond", "nanoseconds"], 1e-9),
     **dict.fromkeys(["min", "minutes"], 60.0),
+    **dict.fromkeys(["h", "hours"], 3600.0),
 }
 _TIME = re.compile(
     r"t|ts|\w*time(s|stamps?)?|\w*zeit\w*|elapsed|epoch|clock|temps|tiempo|tempo|tijd|tid|czas|cas|aika"
@@ -22,7 +23,7 @@ _INTERVAL = re.compile(r"rri?s?|ibis?|nni?|ppi|rr\w?interv\w*|interbeat|rrms")
 def unit_of(heading: str) -> str:
     """The unit in a heading such as `ECG (mV)`, `ecg_uV` or `time/ms`; empty if it has none."""
     heading = re.sub(r"(?i)\b([mnuµμ]) v\b", r"\1V", re.sub("[?\ufffd]V", "uV", heading))
-    parts = words(heading)
+    parts = re.sub(r"\b(milli|micro|nano) (?=volt|second)", r"\1", " ".join(words(heading))).split()
     bracketed = [text.strip() for text in re.findall(r"[(\[]([^)\]]*)[)\]]", heading)]
     # A lone V is the chest lead, unless it is in brackets.
     is_chest_lead = not bracketed and parts[:1] in (["v"], ["lead"], ["ecg"])

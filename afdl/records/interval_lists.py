@@ -75,7 +75,9 @@ def _lost_time(intervals_s: Floats, stamps: Floats, unit_s: float | None) -> Flo
         ((stamps - stamps[0]) * unit_s - beats_s for beats_s in (ends_s, ends_s - intervals_s)),
         key=lambda each: float(np.median(np.abs(np.diff(each)))),
     )
-    least_s = max(SHORTEST_GAP_S, 1.5 * fall_back(residuals, 4 * WINDOW_BEATS))
+    # A spreadsheet may have rounded the stamps to minutes, and each tick of those is no gap.
+    tick_s = steps[steps > 0].min() * unit_s if np.mean(steps == 0) > 0.5 else 0.0
+    least_s = max(SHORTEST_GAP_S, 1.5 * tick_s, 1.5 * fall_back(residuals, 4 * WINDOW_BEATS))
     rises, sizes_s = lasting_rises(residuals, least_s, WINDOW_BEATS)
     lost_s[rises] = np.maximum(0, sizes_s)
     return lost_s

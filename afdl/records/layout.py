@@ -3,20 +3,17 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
-from typing import Literal
 
 from afdl.errors import AfdlError
-from afdl.records.dialect import ONE_COLUMN, SPACES, find_separator, split_line
+from afdl.records.dialect import ONE_COLUMN, SPACES, CellKind, cell_kind, find_separator, split_line
+from afdl.records.first_row import find_first_row
 from afdl.records.headings import is_index, is_time, is_unit, names_intervals, unit_of
 from afdl.records.labels import Kind, kind_of, millivolts_per, without_names
 from afdl.records.limits import MAX_CHANNELS, check_count
-from afdl.records.numerals import bare, is_missing, split_number
+from afdl.records.numerals import bare, is_missing
 from afdl.records.request import ACCEPTED
-from afdl.records.stamps import is_clock
 
-CellKind = Literal["number", "clock", "text", "missing"]
 _SAMPLED_ROWS = 200
-_ROWS_THAT_BEGIN_DATA = 3
 
 
 @dataclass(frozen=True)
@@ -42,9 +39,9 @@ def find_layout(lines: list[str]) -> Layout:
     wordy = (lines[index] for index in reversed(filled[: min(100, len(filled) - len(body))]))
     separator = find_separator(body, next((line for line in wordy if _has_words(line)), ""))
     kinds = _column_kinds([split_line(line, separator) for line in body])
-    if "number" not in kinds:
+    first_row = find_first_row(lines, filled, separator, kinds) if "number" in kinds else None
+    if first_row is None:
         raise _no_table()
-    first_row = _first_row(lines, filled, separator, kinds)
     above = [lines[index] for index in filled if index < first_row]
     headings, heading_lines = _headings(above, separator, len(kinds))
     if len(headings) > len(kinds):
@@ -56,13 +53,6 @@ def find_layout(lines: list[str]) -> Layout:
     if above and not any(headings) and [line == '""' for line in lines[first_row:][:2]] == [True, False]:
         first_row += 1  # How a CSV writer puts an empty row under a title.
     return Layout(separator, first_row, kinds, headings, above[: len(above) - heading_lines])
-
-
-def cell_kind(cell: str) -> CellKind:
-    """What one cell holds."""
-    if is_missing(cell):
-        return "missing"
-    return "number" if split_number(cell) else "clock" if is_clock(cell) else "text"
 
 
 def _no_table() -> AfdlError:
@@ -100,27 +90,6 @@ def _column_kinds(rows: list[list[str]]) -> list[CellKind]:
     while kinds and kinds[-1] == "missing":
         kinds.pop()
     return kinds
-
-
-def _first_row(lines: list[str], filled: list[int], separator: str, kinds: list[CellKind]) -> int:
-    def is_data(line: str) -> bool:
-        found = [cell_kind(cell) for cell in split_line(line, separator)[: len(kinds)]]
-        pairs = [pair for pair in zip(found, kinds, strict=False) if pair[1] in ("number", "clock")]
-        is_placed = len(pairs) > 1 and pairs[0][0] == pairs[0][1] and found.count("text") < 2
-        return is_placed or (bool(pairs) and all(kind in (wanted, "missing") for kind, wanted in pairs))
-
-    run: list[int] = []
-    for index in filled:
-        run = [*run, index] if is_data(lines[index]) else []
-        if len(run) == _ROWS_THAT_BEGIN_DATA:
-            break
-    if not run:
-        raise _no_table()
-    # pandas heads unnamed columns with their numbers, and its index with nothing.
-    cells = [bare(cell) for cell in split_line(lines[run[0]], separator)]
-    numbers = [str(number) for number in range(len(cells))]
-    is_numbering = (len(cells) > 1 and cells == ["", *numbers[:-1]]) or (len(cells) > 2 and cells == numbers)
-    return run[0] + is_numbering
 
 
 def _headings(above: list[str], separator: str, width: int) -> tuple[list[str], int]:

@@ -18,6 +18,9 @@ _RATE_KEY = (
     r"|echantillonnage|muestreo|campionamento|amostragem)"
 )
 _SHORT_RATE_KEY = r"(?:\bf_?s\b|^\W*(?:sr|rate|freq\w*|hz)\b)"
+_PERIOD = re.compile(
+    r"sampl\w*[ _](?:interval|period)\D{0,20}(\d+(?:[.,]\d+)?)\s*\w*|(\d+(?:[.,]\d+)?)\s*\w+ ?/ ?sample"
+)
 _NOT_RATE = re.compile(
     r"filt|notch|pass\b|mains|band|cut|power ?line|line freq|\b[hl]pf?\b"
     r"|bpm|/min|\d ?[-~] ?\d+ ?hz|\b[56]0 ?hz"
@@ -77,9 +80,9 @@ def stated_rate(lines: list[str]) -> float | None:
             if match := re.search(pattern, line):
                 return _rate(match[1], kilo="khz" in match[0])
     for line in folded:
-        if match := re.search(r"sampl\w*[ _](?:interval|period)\D{0,20}(\d+(?:[.,]\d+)?)\s*\w*", line):
+        if match := _PERIOD.search(line):
             unit_s = next(filter(None, map(seconds_per, re.findall(r"[^\W\d]+", match[0]))), None)
-            if unit_s and (period := float(match[1].replace(",", "."))):
+            if unit_s and (period := float((match[1] or match[2]).replace(",", "."))):
                 return 1 / (period * unit_s)
     return None
 
@@ -154,7 +157,8 @@ def _device_headings(device: dict[str, Any]) -> list[str]:
     digital = len(columns) - len(sensors) if sensors else 1
     pins = [f"{column} marker" if index else "nSeq" for index, column in enumerate(columns[:digital])]
     inputs = zip(columns[digital:], sensors or [""] * len(columns), strict=False)
-    return pins + [f"{column} {sensor}".strip() for column, sensor in inputs]
+    # In CUSTOM/0.5/1.0/V the unit is that of a conversion which the counts have not had.
+    return pins + [f"{column} {sensor.partition('/')[0]}".strip() for column, sensor in inputs]
 
 
 def _padded(moment: str) -> str:

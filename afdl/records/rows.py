@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from afdl.errors import AfdlError
 from afdl.records.columns import Roles
-from afdl.records.dialect import ONE_COLUMN, split_columns
-from afdl.records.layout import Layout, cell_kind
+from afdl.records.dialect import ONE_COLUMN, cell_kind, split_columns
+from afdl.records.layout import Layout
 from afdl.records.numerals import NumberColumn
 from afdl.records.spool import Spool
 from afdl.records.stamps import ClockColumn
@@ -17,6 +17,8 @@ from afdl.records.stamps import ClockColumn
 MEMORY_BYTES = 2**27
 LONGEST_LAYOUT_RUN = 5
 """More empty rows than this in a row are missing samples."""
+LONGEST_TOP_MARGIN = 20
+"""The same, above the first row."""
 MOST_TEXT_SHARE = 0.2
 
 
@@ -47,7 +49,7 @@ class Rows:
             is_short = lengths <= LONGEST_LAYOUT_RUN
             spacings = np.diff(places[is_short])
             is_scattered = len(spacings) >= 20 and np.mean(spacings == np.median(spacings)) < 0.5
-            lengths[is_short & ((places == 0) | (not is_scattered))] = 0
+            lengths[np.where(places == 0, lengths <= LONGEST_TOP_MARGIN, is_short & (not is_scattered))] = 0
         return np.sort(np.concatenate((np.repeat(places, lengths), self.text_rows[self.text_rows < count])))
 
 

@@ -23,7 +23,7 @@ def is_side_file(path: PurePath) -> bool:
         any(part.startswith((".", "__MACOSX", "~$")) and part != ".." for part in path.parts)
         or path.suffix.lower() in _SIDE_SUFFIXES
         or bool(_SIDE_NAME.fullmatch(path.name.lower()) and path.suffix.lower() in ("", ".txt", ".db"))
-        or bool(re.fullmatch(r"REFERENCE.*\.csv", path.name))
+        or bool(re.fullmatch(r"REFERENCE.*\.csv|(?i:labels\.[ct]sv)", path.name))
     )
 
 

@@ -17,6 +17,10 @@ _CLOCK = re.compile(
     re.IGNORECASE,
 )
 _DOTTED_CLOCK = re.compile(r"(?<=\d[ T_])(\d\d)[.-](\d\d)[.-](\d\d)(?=$|[.,]\d)")
+_COMPACT = re.compile(
+    r"(20\d\d)(0[1-9]|1[0-2])([0-2]\d|3[01])[Tt_ -]?([01]\d|2[0-3])([0-5]\d)([0-5]\d)"
+    r"([.,]\d+)?([Zz]|[-+]\d{4})?"
+)
 _NUMERIC_DATE = re.compile(r"(\d{1,4})\s?([-/.年년])\s?(\d{1,2})\s?[-/.月월]\s?(\d{1,4})")
 _NAMED_DATE = re.compile(r"(?=.*\b\d{2,4}\b)(?=.*\b\d{1,2}(\b|st|nd|rd|th)).*[^\W\d_]{3}")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d+)?")
@@ -131,7 +135,9 @@ def _split(cell: str) -> tuple[re.Match[str], str] | None:
     if len(cell) > 80:
         return None
     text = bare(cell).strip("[]")
-    if ":" not in text:
+    if compact := _COMPACT.fullmatch(text):
+        text = compact.expand(r"\1-\2-\3 \4:\5:\6\7\8")
+    elif ":" not in text:
         text = _DOTTED_CLOCK.sub(r"\1:\2:\3", text)
     clock = _CLOCK.search(text)
     if clock is None:

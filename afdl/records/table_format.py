@@ -11,7 +11,13 @@ import numpy as np
 from afdl.errors import AfdlError
 from afdl.records.channels import Channel, find_lead, recording_of
 from afdl.records.columns import Roles, find_roles
-from afdl.records.dialect import has_split_fractions, join_fractions, split_columns
+from afdl.records.dialect import (
+    has_quoted_rows,
+    has_split_fractions,
+    join_fractions,
+    split_columns,
+    unquote_rows,
+)
 from afdl.records.headings import is_index, is_time, names_intervals, seconds_per, unit_of
 from afdl.records.interval_lists import interval_unit_s, recording_of_intervals
 from afdl.records.labels import Kind, kind_of, millivolts_per, without_names
@@ -37,6 +43,8 @@ def read_table(file: IO[bytes], request: Request) -> Recording:
         return read_lists(chain([head], blocks), request)
     if request.part not in (None, "1"):
         raise AfdlError("it holds only one recording; name the file alone")
+    if has_quoted_rows(head):
+        head, blocks = unquote_rows(head), map(unquote_rows, blocks)
     if has_split_fractions(head):
         head, blocks = join_fractions(head), map(join_fractions, blocks)
     lines = head.split("\n")[:-1]
@@ -84,11 +92,17 @@ def _channels(layout: Layout, roles: Roles, preamble: Preamble, rows: Rows) -> l
     for index, (position, spool) in enumerate(zip(roles.signals, rows.signals, strict=True)):
         heading = layout.headings[position]
         heading = "" if is_title and not (without_names(heading) or unit_of(heading)) else heading
+        heading = "" if len(layout.kinds) == 1 and _only_mentions_ecg(heading) else heading
         name = without_names(re.sub(r"\s*[(\[][^(\[]*$", "", heading) if unit_of(heading) else heading)
         name = (preamble.lead or name) if len(roles.signals) == 1 else (name or f"channel {index}")
         signal = spool[:] if len(spool) <= BLOCK_SAMPLES else spool
         channels.append(Channel(name, roles.units[position] or preamble.unit, None, signal, heading or name))
     return channels
+
+
+def _only_mentions_ecg(line: str) -> bool:
+    """A title such as `Event recorder ECG` says nothing sure of the one column under it."""
+    return " " in line and without_names(line) == "ECG" and not (names_intervals(line) or unit_of(line))
 
 
 def _oldest_first(rows: Rows, roles: Roles) -> tuple[Rows, Roles]:

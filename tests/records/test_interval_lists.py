@@ -16,6 +16,7 @@ BEATS_MS = np.r_[0, np.cumsum(INTERVALS_MS)]
         ("", lambda ms: f"{ms / 1000:.3f}".replace(".", ","), True),
         ("", "{:,}".format, True),
         ("", lambda ms: f"{ms:,}".replace(",", "."), True),
+        ("From the ECG of Monday", str, True),
         ("RR", str, False),
         ("rr_ms", str, False),
         ("IBI (s)", lambda ms: str(ms / 1000), False),
@@ -47,6 +48,14 @@ def test_stamps_reveal_a_gap(save, stamps_ms, tolerance_s, heading):
     (gap,) = recording.gaps
     assert gap == pytest.approx(BEATS_MS[[80, 100]] / 1000, abs=tolerance_s)
     assert recording.duration_s == pytest.approx(BEATS_MS[-1] / 1000, abs=tolerance_s)
+
+
+def test_stamps_rounded_to_minutes_show_no_gap(save):
+    lines = [
+        f"01.03.2024 09:{end // 60_000:02};{ms}" for end, ms in zip(BEATS_MS[1:], INTERVALS_MS, strict=True)
+    ]
+    recording = read(save(["Phone timestamp;RR-interval [ms]", *lines]))
+    assert np.array_equal(recording.beats, BEATS_MS) and not recording.gaps
 
 
 def test_a_missing_interval_and_a_loss_of_contact_are_gaps(save):

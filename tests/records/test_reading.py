@@ -67,6 +67,7 @@ def test_a_folder_lists_each_recording_once(tmp_path, save):
         "100.atr",
         "100.pu0",
         "RECORDS",
+        "labels.csv",
         "SHA256SUMS.txt",
         "README.md",
         ".DS_Store",

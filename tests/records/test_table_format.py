@@ -16,7 +16,8 @@ from afdl.records.reading import find_inputs, open_recording, read
 
 def timed(samples, row="{t:.3f},{x:.3f}", heading="time_s,ECG (mV)"):
     cells = [
-        {"k": k, "t": k / 250, "ms": 4 * k, "x": x, "uv": round(1000 * x)} for k, x in enumerate(samples)
+        {"k": k, "t": k / 250, "ms": 4 * k, "hours": k / 900_000, "x": x, "uv": round(1000 * x)}
+        for k, x in enumerate(samples)
     ]
     return ([heading] if heading else []) + [row.format(**each) for each in cells]
 
@@ -77,6 +78,18 @@ def test_spelling_does_not_change_the_result(
         ("Rate,72 bpm\nRhythm,SR 72\n0.5-40 Hz\n50 Hz on", "{x}", 250),
         ("Exported data, status final\n", "{t:.3f},{x}", None),
         ("Export 30 s\n", "{x}", 250),
+        ("4 msec/sample\nECG100C", "{x}", None),
+        ("0,1", "{t:.3f},{x}", None),
+        ('"time,ecg"', '"{t:.3f},{x}"', None),
+        ("Time (h),ECG", "{hours:.12f},{x}", None),
+        ("timeMilliSeconds,ecgMicroVolts", "{ms},{uv}", None),
+        ("time,ecg", "202403010900{t:06.3f},{x}", None),
+        ("time,ecg", "20240301T0900{t:06.3f}Z,{x}", None),
+        ("Event recorder ECG", "{x}", 250),
+        ("ECG export\nMonday morning", "{x}", 250),
+        ("2024\nMonday morning", "{x}", 250),
+        ("ECG\nLead II\nmV\n-----", "{x}", 250),
+        ("\n" * 10, "{x}", 250),
         ("ECG (250 Hz)", "{x}", None),
         ("时间,心电", "{t:.3f},{x}", None),
         ("'Elapsed time','ECG'\n'hh:mm:ss.mmm','mV'", "'0:{t:06.3f}',{x}", None),
@@ -134,6 +147,23 @@ def test_an_empty_cell_is_a_gap(save, ecg, cell):
     assert_holds(read(save(lines)), ecg)
 
 
+@pytest.mark.parametrize(
+    ("heading", "rows_of_text"),
+    [
+        *(("ECG", rows) for rows in ([0], [1], [2], [0, 2])),
+        *(("Sample Rate,250 hertz\nUnit,mV\n", rows) for rows in ([0], [1], range(300))),
+        *(("", rows) for rows in ([1], [2], range(300))),
+    ],
+)
+def test_text_among_the_first_samples_is_a_gap(save, ecg, heading, rows_of_text):
+    ecg[list(rows_of_text)] = np.nan
+    word = "lead off" if len(rows_of_text) > 9 else "error"
+    lines = [word if np.isnan(x) else f"{x:.3f}" for x in ecg]
+    recording = read(save([heading, *lines]), rate_hz=250)
+    assert_holds(recording, ecg)
+    assert recording.warnings[0].endswith(f"gaps: {len(rows_of_text)}")
+
+
 @pytest.mark.parametrize("cell", ["", '""', "nan", ","])
 @pytest.mark.parametrize("start", [0, 700])
 def test_a_run_of_empty_lines_in_one_column_is_a_gap(save, ecg, cell, start):
@@ -181,6 +211,13 @@ def test_opensignals_takes_the_ecg_sensor_and_sees_lost_rows(save, ecg):
     assert_holds(recording, counts)
     assert read(recording.source, lead="A1").lead == "A1 EDA"
     assert not recording.calibrated and recording.start_time == datetime(2024, 3, 1, 9, 5, 3, 120000)
+
+
+def test_opensignals_counts_are_not_in_the_unit_of_a_custom_sensor(save, ecg):
+    device = '{"a": {"sensor": ["CUSTOM/0.5/1.0/V"], "column": ["nSeq", "DI", "CH1"], "sampling rate": 250}}'
+    recording = read(save(timed(ecg, "{k}\t0\t{uv}", f"# {device}")))
+    assert_holds(recording, np.rint(1000 * ecg))
+    assert not recording.calibrated
 
 
 def test_each_fitbit_row_is_a_recording(save, ecg):
