@@ -12,13 +12,13 @@ from rich.console import Console
 from rich.progress import track
 
 from afdl.atomic import write_text
-from afdl.cli.terminal import printable
 from afdl.data.simulation import simulate
 from afdl.detection.track import Detector
 from afdl.errors import AfdlError
 from afdl.evaluation import leaderboard_text
 from afdl.evaluation.leaderboard import build_board
 from afdl.evaluation.runs import VIEWS, Run, find_runs
+from afdl.printable import printable
 from afdl.records.recording import Recording
 
 _TIMED_ECG_S = 300.0

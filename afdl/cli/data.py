@@ -6,10 +6,11 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from afdl.cli.terminal import print_error, printable
+from afdl.cli.terminal import print_error
 from afdl.data.catalog import list_records
 from afdl.data.databases import DATABASES, Database, data_folder
 from afdl.errors import AfdlError
+from afdl.printable import printable
 
 _SKIPS_SHOWN = 20
 

@@ -12,7 +12,8 @@ from afdl.cli.batch import run_all
 from afdl.cli.destinations import Plan, plan
 from afdl.cli.job import Outcome, Settings
 from afdl.cli.progress import ProgressBar
-from afdl.cli.terminal import print_error, printable
+from afdl.cli.terminal import print_error
+from afdl.printable import printable
 from afdl.report import wording
 from afdl.report.table import write_csv
 

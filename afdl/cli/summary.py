@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from afdl.cli.terminal import printable
 from afdl.detection.result import CLINICAL_EPISODE_S, Result, is_clinical
+from afdl.printable import printable
 from afdl.report import wording
 
 _LISTED_EPISODES = 8

@@ -1,13 +1,8 @@
-"""Text that is safe to put on a terminal."""
+"""How a command reports an error."""
 
 import sys
 
-
-def printable(text: str) -> str:
-    """`text` on one line, with control characters spelled out so that a file cannot steer the terminal."""
-    return "".join(
-        char if char.isprintable() or char in "\u00a0\u202f\u3000" else ascii(char)[1:-1] for char in text
-    )
+from afdl.printable import printable
 
 
 def print_error(message: str) -> None:

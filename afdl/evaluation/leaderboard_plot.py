@@ -10,7 +10,7 @@ from matplotlib.ticker import EngFormatter, LogLocator, NullLocator
 
 from afdl.atomic import atomic_path
 from afdl.evaluation.leaderboard import Board, Row
-from afdl.evaluation.leaderboard_text import one_line
+from afdl.printable import printable
 
 MAX_ROWS = 120
 _RUN, _ALL_AF = "#0072b2", "#777777"
@@ -48,7 +48,9 @@ def save_plot(board: Board, path: Path) -> None:
         "on different test people" if board.test_sets_differ else "",
         f"first {MAX_ROWS} rows" if len(board.rows) > MAX_ROWS else "",
     ]
-    figure.suptitle(one_line(", ".join(filter(None, [board.title, *remarks]))), fontsize=11, parse_math=False)
+    figure.suptitle(
+        printable(", ".join(filter(None, [board.title, *remarks]))), fontsize=11, parse_math=False
+    )
     with atomic_path(path) as scratch, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure.savefig(scratch, format="png")
@@ -77,6 +79,6 @@ def _costs(axes: Axes, title: str, values: list[float | None]) -> None:
 
 
 def _label(row: Row, with_data: bool, with_set: bool) -> str:
-    name = "\n".join(textwrap.wrap(one_line(row.name), 40, max_lines=2, placeholder="..."))
-    where = [one_line(row.data)[:40]] * with_data + [f"set {row.test_set}"] * with_set
+    name = "\n".join(textwrap.wrap(printable(row.name), 40, max_lines=2, placeholder="..."))
+    where = [printable(row.data)[:40]] * with_data + [f"set {row.test_set}"] * with_set
     return f"{name} [{', '.join(where)}]" if where else name

@@ -10,6 +10,7 @@ from rich.text import Text
 from afdl.csv_cells import csv_text
 from afdl.evaluation.leaderboard import Board, Row
 from afdl.evaluation.runs import Estimate, Run
+from afdl.printable import printable
 
 LEGEND = "In brackets: 95 % intervals from resampling people."
 _FIGURES = {"auc": "AUC", "f1": "F1", "sensitivity": "Se", "specificity": "Sp"}
@@ -30,9 +31,9 @@ def terminal_table(board: Board, width: int) -> Table:
     for row in board.rows:
         if row.data != data:
             data = row.data
-            table.add_row(Text(one_line(f"On {data}"), style="bold"))
+            table.add_row(Text(printable(f"On {data}"), style="bold"))
         table.add_row(
-            *(Text(one_line(cell(row))) for cell in columns.values()), style="" if row.run else "dim"
+            *(Text(printable(cell(row))) for cell in columns.values()), style="" if row.run else "dim"
         )
     return table
 
@@ -77,11 +78,6 @@ def csv(board: Board) -> str:
     return csv_text([header, *map(cells, board.rows)])
 
 
-def one_line(text: str) -> str:
-    """Names come from files, so control characters are spelled out."""
-    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
-
-
 def _columns(board: Board, with_intervals: tuple[str, ...]) -> dict[str, Callable[[Row], str]]:
     def figure(name: str) -> Callable[[Row], str]:
         return lambda row: _estimate(row.figures[name], name in with_intervals)
@@ -121,5 +117,5 @@ def _short(count: float | None, unit: str) -> str:
 
 
 def _escaped(text: str) -> str:
-    text = re.sub(r"[\\`*\[\]|~$]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", one_line(text))
+    text = re.sub(r"[\\`*\[\]|~$]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", printable(text))
     return text.replace("&", "&amp;").replace("<", "&lt;")

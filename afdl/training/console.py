@@ -12,6 +12,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from afdl.printable import printable
+
 SIMULATED_NOTE = (
     "This ECG is simulated, so the figures say nothing about patients. For real ECG, add data=cinc2017."
 )
@@ -86,4 +88,4 @@ def _with_interval(figures: Mapping[str, Any], name: str) -> str:
 
 def _plain(text: str) -> Text:
     """Names come from users' files, so they are neither markup nor terminal commands."""
-    return Text("".join(char if char.isprintable() else ascii(char)[1:-1] for char in text))
+    return Text(printable(text))
