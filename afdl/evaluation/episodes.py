@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from afdl.detection.result import CLINICAL_EPISODE_S, Result
+from afdl.detection.spans import Spans, merged
 from afdl.errors import AfdlError
 from afdl.evaluation.beats import pool_beats, ratio, score_beats
 from afdl.records.recording import Recording
@@ -21,8 +22,6 @@ _DAY_S = 86_400
 _BEAT_FIGURES = ("sensitivity", "ppv", "f1", "offset_ms", "jitter_ms", "timing_error_ms")
 
 Score = dict[str, Any]
-Spans = NDArray[np.float64]
-"""Start and end in seconds, shape (count, 2), in order and apart."""
 
 
 def score_record(reference: Recording, result: Result, skip_s: float = 0, flutter: str = "exclude") -> Score:
@@ -59,9 +58,10 @@ def pool(scores: Sequence[Mapping[str, Any]]) -> Score:
 def _count(reference: Recording, result: Result, skip_s: float, flutter: str) -> dict[str, float]:
     af_labels = ("AFIB", "AFL") if flutter == "af" else ("AFIB",)
     judged = [rhythm for rhythm in reference.rhythms if rhythm.label != "AFL" or flutter != "exclude"]
-    scored = _joined((max(rhythm.start_s, skip_s), rhythm.end_s) for rhythm in judged)
-    true = _joined(rhythm[:2] for rhythm in judged if rhythm.label in af_labels)
-    called, unreadable = _joined(result.episodes), _joined(result.unreadable)
+    scored = merged([(max(rhythm.start_s, skip_s), rhythm.end_s) for rhythm in judged])
+    # Spans that touch become one: a rhythm noted twice running is one episode.
+    true = merged([rhythm[:2] for rhythm in judged if rhythm.label in af_labels])
+    called, unreadable = merged(result.episodes), merged(result.unreadable)
 
     # Between one border and the next nothing changes, so every figure is a sum over such cells.
     edges_s = np.unique(np.concatenate([scored, true, called, unreadable]))
@@ -121,23 +121,12 @@ def _score_beats(reference: Recording, result: Result, skip_s: float) -> Score |
         return None  # with no signal the detector was handed these very beats
     end_s = max(rhythm.end_s for rhythm in reference.rhythms)
     # Ventricular flutter has no beats to annotate, and EC57 leaves it out.
-    no_beats = _joined(rhythm[:2] for rhythm in reference.rhythms if rhythm.label in ("VFL", "VF"))
+    no_beats = merged([rhythm[:2] for rhythm in reference.rhythms if rhythm.label in ("VFL", "VF")])
     true_s, called_s = (
         times_s[(times_s >= skip_s) & (times_s <= end_s) & ~_inside(times_s, no_beats)]
         for times_s in (reference.beats / reference.rate_hz, result.beats_s)
     )
     return score_beats(true_s, called_s)
-
-
-def _joined(spans: Iterable[tuple[float, float]]) -> Spans:
-    """Spans that touch become one: a rhythm noted twice running is one episode."""
-    joined: list[list[float]] = []
-    for start_s, end_s in sorted(span for span in spans if span[1] > span[0]):
-        if joined and start_s <= joined[-1][1]:
-            joined[-1][1] = max(joined[-1][1], end_s)
-        else:
-            joined.append([start_s, end_s])
-    return np.array(joined, dtype=np.float64).reshape(-1, 2)
 
 
 def _inside(times_s: NDArray[np.float64], spans: Spans) -> NDArray[np.bool_]:
