@@ -6,7 +6,10 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 
+from omegaconf import OmegaConf
+
 from afdl.errors import AfdlError
+from afdl.shipped import CONFIGS
 from afdl.training.run_folder import read_run
 
 _FLAGS_WITH_VALUE = {"--config-dir", "-cd", "--config-path", "-cp", "--config-name", "-cn", "--cfg", "-c"}
@@ -33,7 +36,16 @@ def complete(argv: Sequence[str]) -> list[str]:
         key_of(override): override
         for override in (f"hydra.run.dir={folder}", f"hydra.sweep.dir={folder}", *earlier, *overrides)
     }
-    return [*by_key.values(), *flags]
+    return [*map(_settable, by_key.values()), *flags]
+
+
+def _settable(override: str) -> str:
+    """Without a + that Hydra would refuse: users can't know which of Lightning's arguments are listed."""
+    key = key_of(override)
+    if override.startswith("~") or not re.fullmatch(r"trainer\.\w+", key):
+        return override
+    is_listed = key.removeprefix("trainer.") in OmegaConf.load(CONFIGS / "trainer" / "default.yaml")
+    return override.lstrip("+") if is_listed else override
 
 
 def new_folder() -> str:

@@ -64,6 +64,8 @@ def run(
         except AfdlError as error:
             tell(f"The further test {name} is left out: {error}", style="yellow")
     if fitter.is_first_process:
+        # If this run is killed, an earlier one's figures must not pass for its own.
+        (folder / "metrics.json").unlink(missing_ok=True)
         write_text(folder / "config.yaml", OmegaConf.to_yaml(dict(config)))
         write_json(folder / "splits.json", {side: [r.ref.id for r in data.records[side]] for side in SIDES})
 

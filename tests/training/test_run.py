@@ -78,6 +78,12 @@ def test_a_model_fitted_in_one_go_keeps_its_state(finished):
     assert (len(labels), int(labels.sum())) == (40, 20)
 
 
+def test_a_second_run_in_a_folder_does_not_inherit_its_figures(finished, train):
+    finished("run", "model=small_rule")
+    assert train("hydra.run.dir=run", "model=small_rule", "model.fails=true") == 1
+    assert not Path("run/metrics.json").exists()
+
+
 def test_the_documented_example_learns(monkeypatch):
     monkeypatch.setenv("AFDL_MODELS", str(EXAMPLE / "interval_net.py"))
     assert main(["train", "--config-dir", str(EXAMPLE), "model=interval_net", "plots=false"]) == 0
@@ -102,9 +108,10 @@ def test_further_tests_leave_out_seen_people_and_can_be_balanced(finished):
         "trainer.limit_val_batches=0",
         "trainer.fast_dev_run=true",
         "trainer.max_time=60",
+        "+trainer.max_epochs=1",
     ],
 )
-def test_lightning_arguments_need_no_plus(finished, override):
+def test_lightning_arguments_need_no_plus_and_may_have_one(finished, override):
     metrics = finished("run", "model=small_autoencoder", "trainer.limit_test_batches=3", override)
     assert 0 < metrics["test"]["count"] <= 3 * 16
 
