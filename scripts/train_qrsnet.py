@@ -21,7 +21,7 @@ REUSES = 2  # drawing an example costs about as much as learning from it
 
 
 def train(examples: BeatExamples, rounds: int) -> QrsNet:
-    network = QrsNet().to(memory_format=torch.channels_last)  # type: ignore[call-overload]
+    network = QrsNet().to(memory_format=torch.channels_last)
     optimizer = torch.optim.AdamW(network.parameters(), weight_decay=0.02, fused=True)
     schedule = torch.optim.lr_scheduler.OneCycleLR(
         optimizer, 8e-3, rounds * REUSES * POOL // BATCH, pct_start=0.1

@@ -3,7 +3,7 @@
 model:
   name: beatnet
   width: 64
-  dropout: 0.15
+  dropout: 0.2
   learning_rate: 6e-3
   weight_decay: 0.08
   batch_beats: 3072

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from afdl.data.synthesis.noise import Noise, other_bandwidth, qrs_size, stretched
-from afdl.data.synthesis.parts import random_lead, take_apart
+from afdl.data.synthesis.parts import ORIGIN, SHAPE_LENGTH, add_shape, random_lead, take_apart
 from afdl.data.synthesis.render import synthesise
 from afdl.data.synthesis.strips import Strip
 from afdl.records.recording import Samples
@@ -44,14 +44,16 @@ class BeatExamples:
             ecg, beats = self._noise.draw(LENGTH), np.zeros(0)
         else:
             ecg, beats = self._clean_stretch()
+            if len(beats) > 2 and rng.random() < 0.15:
+                self._add_tall_t_waves(ecg, beats)
             if len(beats) and rng.random() < 0.7:
                 ecg += self._noise.draw(LENGTH) * np.float32(qrs_size(ecg, beats) * 2 ** rng.uniform(-5, -1))
             if rng.random() < 0.2:  # a sudden change of amplitude, for good or for a while
-                low = rng.integers(LENGTH)
+                low = int(rng.integers(LENGTH))
                 ecg[low : low + rng.integers(TILE, LENGTH)] *= 2 ** rng.uniform(-3, 3)
         if rng.random() < 0.25:  # a gap, or the end of the recording
-            low = rng.integers(-LENGTH // 4, LENGTH)
-            high = max(low + rng.integers(20, LENGTH // 3), 0)
+            low = int(rng.integers(-LENGTH // 4, LENGTH))
+            high = max(low + int(rng.integers(20, LENGTH // 3)), 0)
             ecg[max(low, 0) : high] = 0
             beats = beats[(beats < low) | (beats >= high)]
         ecg = other_bandwidth(ecg, rng) * np.float32(rng.choice((-1, 1)))
@@ -59,6 +61,13 @@ class BeatExamples:
         around = np.clip(beats.astype(int)[:, None] + np.arange(-12, 13), 0, LENGTH - 1)
         target[around] = np.exp(-0.5 * np.abs((around - beats[:, None]) / _SPREAD) ** 3)
         return network_input(ecg.reshape(-1, TILE), local_level(qrs_envelope(ecg))), target
+
+    def _add_tall_t_waves(self, ecg: Samples, beats: Positions) -> None:
+        rng, ones = self._rng, np.ones(len(beats))
+        delay = min(rng.uniform(26, 44), 0.55 * np.median(np.diff(beats)))
+        wave = np.exp(-0.5 * ((np.arange(SHAPE_LENGTH) - ORIGIN - delay) / rng.uniform(3.5, 8)) ** 2)
+        height = qrs_size(ecg, beats) * rng.uniform(0.3, 1.5) * rng.choice((-1, 1))
+        add_shape(ecg, wave.astype(np.float32), beats, height * rng.normal(1, 0.08, len(beats)), 1.0, ones)
 
     def _clean_stretch(self) -> tuple[Samples, Positions]:
         rng = self._rng

@@ -51,12 +51,12 @@ class Noise:
             colour = np.exp(-(((hertz - centre_hz) / 2 ** rng.uniform(-6, 1)) ** 2)).astype(complex)
         colour /= 1 + (hertz / 36) ** 14
         noise = np.fft.irfft(np.fft.rfft(drive) * np.concatenate([[0], colour]))
-        noise = remove_baseline((noise / noise.std()).astype(np.float32))
-        return noise / np.float32(max(noise.std(), np.percentile(np.abs(noise), 99.5) / 4))
+        level = remove_baseline((noise / noise.std()).astype(np.float32))
+        return level / np.float32(max(level.std(), np.percentile(np.abs(level), 99.5) / 4))
 
 
 def open_input(length: int, rng: np.random.Generator) -> Samples:
-    """What a recorder with nobody attached gives, cleaned: hiss or crackle, with hum or calibration pulses."""
+    """A recorder with nobody attached, cleaned: hiss or crackle, with hum or calibration pulses."""
     rate_hz = float(rng.choice((128, 200, 360, 500)))
     phase = 2 * np.pi * np.arange(int(length * rate_hz / RATE_HZ)) / rate_hz
     raw = rng.standard_t(2 ** rng.uniform(0.5, 4), len(phase))
@@ -84,12 +84,13 @@ def stretched(ecg: Samples, factor: float) -> Samples:
 
 
 def other_bandwidth(ecg: Samples, rng: np.random.Generator) -> Samples:
-    """The signal as a device with a duller, sharper or more strongly high-passed response would give it."""
+    """The signal through a duller, sharper, skewed or more strongly high-passed device."""
     choice = rng.random()
-    if choice < 0.25:
-        side = rng.uniform(-0.25, 0.3)
-        return np.convolve(ecg, np.array([side, 1 - 2 * side, side], np.float32), "same")
-    if choice < 0.4:
+    if choice < 0.45:
+        side, skew = rng.uniform(-0.25, 0.3), rng.normal(0, 0.2)
+        taps = [skew / 2, side + skew, 1 - 2 * side, side - skew, -skew / 2]
+        return np.convolve(ecg, np.array(taps, np.float32), "same")
+    if choice < 0.6:
         return _high_passed(ecg, 2 * np.pi * rng.uniform(0.3, 2.0) / RATE_HZ)
     return ecg
 

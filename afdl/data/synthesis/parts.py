@@ -132,10 +132,10 @@ def _collect_heart(parts: Parts, ecg: Samples, beats: Positions, in_af: bool) ->
     while onset > -15 and steep[ORIGIN + onset - 2 : ORIGIN + onset].any():
         onset -= 1
     t_end = min(66.0, max(interval - 32, 0.55 * interval))
-    qrst = (typical - typical[ORIGIN + onset]) * (_OFFSETS >= onset) * _ramp(t_end, t_end - 14)
+    qrst = (typical - typical[ORIGIN + onset]) * (onset <= _OFFSETS) * _ramp(t_end, t_end - 14)
     p_start = int(max(onset - 30, t_end - interval - 2))
     ends = [p_start, onset]
-    p_wave = (typical - np.interp(_OFFSETS, ends, typical[np.add(ends, ORIGIN)])) * (_OFFSETS <= onset)
+    p_wave = (typical - np.interp(_OFFSETS, ends, typical[np.add(ends, ORIGIN)])) * (onset >= _OFFSETS)
     p_wave *= _ramp(p_start, p_start + 5) * (not in_af)
     heart = Heart(p_wave.astype(np.float32), qrst.astype(np.float32), interval / RATE_HZ)
 

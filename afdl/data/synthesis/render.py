@@ -64,11 +64,12 @@ def _draw(
         p_at_s, foci = np.array(plan.p_waves).T
         upright = 1 if heart.qrst[ORIGIN] * conducted.qrst[ORIGIN] > 0 else -1
         delay_s = random.uniform(0, 0.14) if random.random() < 0.2 else random.uniform(-0.01, 0.02)
+        p_size = random.uniform(1.5, 4) if random.random() < 0.1 else random.uniform(0.5, 1.3)
         for focus in range(FOCI + 1):
             p_at, wave, size = (
                 (p_at_s[foci == focus] - delay_s) * RATE_HZ,
                 heart.p_wave,
-                random.uniform(0.5, 1.3),
+                p_size,
             )
             if focus != SINUS_P:
                 wave = random.choice((heart, random.choice(parts.sinus))).p_wave

@@ -41,7 +41,13 @@ def add_af(plan: Plan, beats: int, parts: Parts, random: Random) -> None:
     """AF with a real person's intervals at a new rate, and sometimes ventricular or aberrant beats."""
     run = random.choice(parts.af_intervals_s)
     mean_s = min(max(run.mean() * random.uniform(0.8, 1.35), 0.35), 1.5)
-    intervals = _endless((run / run.mean()) ** random.uniform(0.8, 1.15) * mean_s, random)
+    run = (run / run.mean()) ** random.uniform(0.8, 1.2) * mean_s
+    if random.random() < 0.2:  # coarse, flutter-like AF conducts at near multiples of one atrial cycle
+        cycle_s = random.uniform(0.17, 0.25) * random.choice((1, 1, 2))
+        run += random.uniform(0.5, 0.85) * (
+            np.maximum(np.rint(run / cycle_s), np.ceil(0.33 / cycle_s)) * cycle_s - run
+        )
+    intervals = _endless(run, random)
     wide_share = random.uniform(0.02, 0.3) if random.random() < 0.35 else 0.0
     coupling_s = min(random.uniform(0.38, 0.6), 0.85 * mean_s)
     stop = len(plan.beats) + beats
@@ -65,7 +71,7 @@ def add_sinus(plan: Plan, beats: int, parts: Parts, random: Random) -> None:
     events = [maker(random) for maker in random.choices(makers, (11, 5, 1.2, 1.2), k=count)]
     # Junctional and paced rhythms have no P wave either, but are regular.
     p_wave = None if not swing and not wobble and random.random() < 0.08 else SINUS_P
-    chance = math.exp(random.uniform(math.log(0.06), math.log(0.75)))
+    chance = math.exp(random.uniform(math.log(0.06), math.log(0.6)))
     every, patterned, since = random.choice((0, 0, 0, 1, 1, 2, 3)), True, 0
 
     stop = len(plan.beats) + beats

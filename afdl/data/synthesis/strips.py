@@ -64,7 +64,8 @@ def whole_label(recording: Recording) -> str | None:
 
 def _strips(record: RecordRef, most_s: float, locate: Callable[[Samples], Positions]) -> Iterator[Strip]:
     recording = record.load()
-    annotated = None if recording.beats is None else recording.beats * (RATE_HZ / recording.rate_hz)
+    step = np.float64(RATE_HZ / recording.rate_hz)
+    annotated = None if recording.beats is None else recording.beats * step
     if recording.signal is None:
         if annotated is not None:
             yield Strip(None, annotated, af_at(recording, annotated / RATE_HZ), recording.beat_symbols)

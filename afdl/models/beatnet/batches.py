@@ -39,8 +39,8 @@ def pack(drills: Sequence[Drill]) -> Row:
     strips = np.repeat(np.arange(len(drills)), [len(drill.intervals_s) for drill in drills])
     targets = np.concatenate([np.stack([drill.af, drill.noise], 1) for drill in drills])
     per_beat = (waves, intervals_s, np.cumsum(intervals_s == 0), strips, targets)
-    return Row(
-        *(torch.from_numpy(part[:size]) for part in per_beat), torch.tensor([drill.whole for drill in drills])
+    return Row._make(
+        [*(torch.from_numpy(part[:size]) for part in per_beat), torch.tensor([d.whole for d in drills])]
     )
 
 

@@ -14,7 +14,7 @@ from afdl.records.recording import Recording
 IDENTITY = [[[1.0, 0.0]] * 3] * 2
 _AF, _OTHER, _NOISE = range(3)
 _MOST_WEIGHT = 20.0  # in 30 s strips: a day of one person is not thousands of independent cases
-_PRIOR = 4.0  # pulls towards no change, which matters when validation has few people
+_PRIOR = 15.0  # pulls towards no change, which matters when validation has few people
 
 
 def fit_calibration(validation: Iterable[tuple[Recording, Judged]]) -> NDArray[np.float32]:

@@ -41,7 +41,7 @@ class _Pool:
             jumps = np.abs(np.diff(np.log(np.diff(strip.beats).clip(1)), prepend=0, append=0)) > 0.15
             trouble = np.append(jumps, False)[: len(strip.beats)] & (strip.af == 0)
             changes = np.diff(strip.af, prepend=strip.af[0]) != 0
-            weights = (0.04 + 0.2 * (strip.af == 1) + trouble + 10 * changes) * np.isfinite(strip.af)
+            weights = (0.04 + 0.35 * (strip.af == 1) + trouble + 10 * changes) * np.isfinite(strip.af)
             self._cumulative.append(np.cumsum(weights + 1e-9))
         # The root keeps a few very irregular people from crowding out the rest.
         totals = np.sqrt([cumulative[-1] for cumulative in self._cumulative])
@@ -79,7 +79,7 @@ class Drills:
             (self._labelled_strip, 0.5 * bool(self._labelled)),
             (self._holter_strip, 0.1 * bool(self._holters.strips)),
             (self._synthetic_strip, 0.27 * can_synthesise),
-            (self._tachogram, 0.09 * bool(self._tachograms.strips)),
+            (self._tachogram, 0.11 * bool(self._tachograms.strips)),
             (self._synthetic_tachogram, 0.03 * can_synthesise),
             (self._noise_alone, 0.04),
         ]
@@ -97,12 +97,12 @@ class Drills:
         strip = self._labelled[np.searchsorted(self._labelled_shares, rng.random())]
         af, other, noise = (float(strip.label == label) for label in ("AFIB", "OTHER", "NOISE"))
         strip = strip._replace(af=np.full(len(strip.beats), af, np.float32))
-        # What makes a rhythm "other" may be its rate or a single beat, so only an intact strip keeps that label.
+        # A rhythm may be "other" for its rate or for one beat, so only an intact strip keeps that label.
         intact = rng.random() < 0.6
         if not intact and not noise and rng.random() < 0.4:
             strip = _cropped(strip, int(rng.integers(len(strip.beats))), int(rng.integers(9, 20)))
         drill = self._seen(
-            strip, stretch=0.02 if intact else 0.3, noisy_share=0.0 if noise else 0.15 if intact else 0.4
+            strip, stretch=0.01 if intact else 0.3, noisy_share=0.0 if noise else 0.15 if intact else 0.4
         )
         if noise:
             return drill._replace(noise=np.full_like(drill.noise, np.nan), whole=(0.0, np.nan, 1.0))
@@ -133,7 +133,7 @@ class Drills:
         return Drill(cut_waves(ecg, beats), intervals_before(beats / RATE_HZ, _NO_GAPS), 0 * ones, ones)
 
     def _length(self) -> int:
-        return int(self._rng.choice((self._rng.integers(8, 20), 40, 90, 180), p=(0.42, 0.26, 0.2, 0.12)))
+        return int(self._rng.choice([int(self._rng.integers(8, 20)), 40, 90, 180], p=(0.42, 0.26, 0.2, 0.12)))
 
     def _seen(self, strip: Strip, stretch: float, noisy_share: float) -> Drill:
         assert strip.leads is not None

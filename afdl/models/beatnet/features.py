@@ -62,6 +62,19 @@ def timing_features(intervals_s: Tensor, runs: Tensor) -> Tensor:
     )
 
 
+def slow_or_fast(intervals_s: Tensor, near: Neighbours) -> Tensor:
+    """(beats, 2): high where most intervals within forty beats are under 50 bpm, and over 100 bpm.
+
+    Readers of ECG draw these lines sharply, which a network learns only from very many examples.
+    """
+    intervals_s = intervals_s[:, None]
+    beyond = torch.cat([intervals_s / 1.2 - 1, 1 - intervals_s / 0.6], 1)
+    sums = torch.cat([_soft(beyond, 0.04), torch.ones_like(intervals_s)], 1) * (intervals_s > 0)
+    for step in (1, 3, 9, 27):
+        sums = near.widen(sums, step)
+    return (12 * sums[:, :2] / sums[:, 2:].clamp(min=1)).sigmoid() * 2
+
+
 class WaveFeatures(nn.Module):
     """Waves made upright and of unit size, their local average, and whether P and QRS repeat."""
 

@@ -34,7 +34,7 @@ class BeatNet(GradientModel, name="beatnet"):
     def __init__(
         self,
         width: int = 64,
-        dropout: float = 0.15,
+        dropout: float = 0.2,
         learning_rate: float = 6e-3,
         weight_decay: float = 0.08,
         batch_beats: int = 3072,
@@ -80,7 +80,7 @@ class BeatNet(GradientModel, name="beatnet"):
         whole_af, other, whole_noise = _cross_entropy(
             sums[:, :3] / beats.clamp(1), batch.wholes, beats.clamp(0, 1)
         )
-        return af + 0.2 * noise + 0.2 * whole_af + 0.35 * other + 0.2 * whole_noise
+        return af + 0.2 * noise + 0.2 * whole_af + 0.45 * other + 0.2 * whole_noise
 
     def configure_optimizers(self) -> Any:
         groups = [

@@ -31,6 +31,12 @@ class Neighbours:
         """Sums over three places `step` apart. Steps of 1, 3, 9 and 27 add up 3, 9, 27 and 81 beats."""
         return self.at(values, -step) + values + self.at(values, step)
 
+    def most_of_81(self, values: Tensor) -> Tensor:
+        """The largest of `values`, which are not negative, within forty beats. One extra beat shows in it."""
+        for step in (1, 3, 9, 27):
+            values = torch.maximum(values, torch.maximum(self.at(values, -step), self.at(values, step)))
+        return values
+
     def mean_of_nine(self, values: Tensor) -> Tensor:
         """The mean over the four beats either side and the beat itself."""
         sums = self.widen(self.widen(torch.cat([values, torch.ones_like(values[:, :1])], 1), 1), 3)

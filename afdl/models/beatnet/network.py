@@ -4,7 +4,13 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import pad
 
-from afdl.models.beatnet.features import LIKENESS_FEATURES, TIMING_FEATURES, WaveFeatures, timing_features
+from afdl.models.beatnet.features import (
+    LIKENESS_FEATURES,
+    TIMING_FEATURES,
+    WaveFeatures,
+    slow_or_fast,
+    timing_features,
+)
 from afdl.models.beatnet.neighbours import Neighbours
 from afdl.models.precision import full_precision
 from afdl.signal.survey import WAVE_LENGTH
@@ -52,9 +58,9 @@ class Network(nn.Module):
         )
         self.near = nn.ModuleList(_AlongBeats(width, step) for step in _NEAR)
         self.evidence = _dense(width, _POOLED)
-        self.merge = _dense(width + 3 * (_POOLED + 1), width)
+        self.merge = _dense(width + 3 * (_POOLED + 1) + _POOLED + 2, width)
         self.far = nn.ModuleList(_AlongBeats(width, step) for step in _FAR)
-        self.head = nn.Linear(width, 3)
+        self.head = nn.Linear(width + 2, 3)
 
     def forward(self, waves: Tensor, intervals_s: Tensor, runs: Tensor) -> Tensor:
         """Logits of AF, of another abnormal rhythm and of noise: (beats, 3).
@@ -62,26 +68,32 @@ class Network(nn.Module):
         `intervals_s` and `runs` are (beats,). `waves` is (beats, WAVE_LENGTH), all zero for beats with no
         waveform; training puts those last and leaves their rows out.
         """
+        near = Neighbours(runs)
         with full_precision(waves.device):
-            timing = timing_features(intervals_s, runs)
+            timing, rate = timing_features(intervals_s, runs), slow_or_fast(intervals_s, near)
             own, average, likeness = self.wave_features(waves, Neighbours(runs[: waves.shape[0]]))
             present = (waves.abs().amax(1, keepdim=True) > 0).float()
         # One image with a row for each beat: onnxruntime and oneDNN are both fastest that way.
         image = torch.stack([own, average], 2)[None].permute(0, 3, 1, 2)
-        code = self.dropout(self.code(self.encoder(image).permute(0, 2, 3, 1)[0].flatten(1)))
+        code = self.code(self.encoder(image).permute(0, 2, 3, 1)[0].flatten(1))
+        if self.training:
+            # One mask for a whole run. Pooling would average away a mask for each beat, and the network
+            # could still know a person by the shape of their beats.
+            masks = self.dropout(torch.ones_like(code)) * self.dropout(torch.ones_like(code[:, :1])).sign()
+            code = code * masks[runs[: len(code)] % len(code)]
         shape = torch.cat([code, likeness, present], 1) * present
         beats = self.join(torch.cat([pad(shape, (0, 0, 0, runs.shape[0] - waves.shape[0])), timing], 1))
 
-        near = Neighbours(runs)
         for layer in self.near:
             beats = layer(beats, near)
         # Means and not sums, so that ten seconds of a rhythm look like ten minutes of it, only less sure.
-        sums = near.widen(torch.cat([self.evidence(beats), torch.ones_like(beats[:, :1])], 1), 1)
-        pooled = [beats]
+        evidence = self.evidence(beats)
+        sums = near.widen(torch.cat([evidence, torch.ones_like(beats[:, :1])], 1), 1)
+        pooled = [beats, near.most_of_81(evidence), rate]
         for step in (3, 9, 27):
             sums = near.widen(sums, step)
             pooled += [sums[:, :-1] / sums[:, -1:], sums[:, -1:] / (3 * step)]
         beats = self.merge(torch.cat(pooled, 1))
         for layer in self.far:
             beats = layer(beats, near)
-        return self.head(beats).float()
+        return self.head(torch.cat([beats, rate], 1)).float()
