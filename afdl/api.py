@@ -39,7 +39,7 @@ def detect(
     """
     detector = load_detector(model) if model is None or isinstance(model, str | os.PathLike) else model
     if isinstance(source, str | os.PathLike):
-        recording = open_recording(source, lead, rate_hz, intervals=intervals, beats=beats)
+        recording = open_recording(os.fspath(source), lead, rate_hz, intervals=intervals, beats=beats)
     elif lead is not None or intervals or beats is not None:
         raise AfdlError("lead, intervals and beats say how to read a file. Pass a path, or leave them out.")
     elif isinstance(source, Recording):

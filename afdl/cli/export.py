@@ -3,8 +3,8 @@
 import argparse
 from pathlib import Path
 
-from afdl.cli.terminal import printable
 from afdl.errors import AfdlError
+from afdl.printable import printable
 
 
 def main(argv: list[str]) -> int:

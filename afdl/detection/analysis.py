@@ -15,8 +15,9 @@ from afdl.records.recording import Recording
 from afdl.signal.checks import check_rate
 from afdl.signal.survey import intervals_before, survey
 
-AF_SWITCH_COST = 10.0
-"""In log odds times seconds: a new episode needs about five seconds of sure AF, or longer if less sure."""
+# In log odds times seconds. A new episode needs six seconds of sure AF, or longer if less sure; and more
+# from intervals alone, in which a burst of extra beats looks the same.
+_SWITCH_COST, _SWITCH_COST_WITHOUT_SIGNAL = 12.0, 30.0
 
 
 def analyse(recording: Recording, detector: Detector, progress: Progress | None = None) -> Result:
@@ -59,7 +60,8 @@ def conclude(recording: Recording, track: Track) -> Result:
         return replace(nothing, reason=_why_unreadable(duration_s, readable_s))
 
     logits = log_odds(track.probability)
-    in_af = decode(logits - log_odds(track.threshold), judged_s, AF_SWITCH_COST)
+    switch_cost = _SWITCH_COST_WITHOUT_SIGNAL if recording.signal is None else _SWITCH_COST
+    in_af = decode(logits - log_odds(track.threshold), judged_s, switch_cost)
     not_af = merged(complement(where(in_af, track.edges_s).round(3), duration_s), unreadable)
     episodes = complement(not_af, duration_s)
     episodes = episodes[episodes[:, 1] - episodes[:, 0] > 0.01]  # not what rounding leaves at the end

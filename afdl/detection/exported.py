@@ -41,7 +41,7 @@ class ExportedDetector:
             raise AfdlError(f"{path}: is damaged, or is not a model exported by afdl. {_REMEDY}") from error
         if version > FORMAT_VERSION:
             raise AfdlError(
-                f"{path}: has format version {version}, and this afdl reads up to {FORMAT_VERSION}. Upgrade afdl."
+                f"{path}: has format version {version}, newer than {FORMAT_VERSION}. Upgrade afdl."
             )
 
     def logits(self, waves: Samples, intervals_s: Samples, runs: NDArray[np.int64]) -> Samples:

@@ -96,7 +96,8 @@ def whole_tiles(ecg: Samples) -> Samples:
 def network_input(tiles: Samples, level: Samples) -> Samples:
     """(tiles, TILE) samples as one row in units of the local beat, with artefacts softly clipped."""
     scaled = tiles * (np.float32(0.2) / level[:, None])
-    return (scaled / (1 + np.float32(0.15) * np.abs(scaled))).reshape(-1)
+    scaled /= 1 + np.float32(0.15) * np.abs(scaled)
+    return scaled.reshape(-1)
 
 
 @cache

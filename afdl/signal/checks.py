@@ -10,7 +10,7 @@ MAX_RATE_HZ = 50_000.0
 
 
 def one_lead(samples: ArrayLike) -> NDArray[np.number]:
-    """`samples` as a 1-D array of real numbers, not copied where it already is one. Masked values are gaps."""
+    """`samples` as a 1-D array of real numbers, copied only if need be. Masked values are gaps."""
     try:
         array = np.asarray(samples)
         if array.dtype.kind == "O":
@@ -21,7 +21,7 @@ def one_lead(samples: ArrayLike) -> NDArray[np.number]:
         raise AfdlError(
             f"samples are of type {array.dtype}, not real numbers. Pass one ECG lead as an array."
         )
-    if np.ma.is_masked(samples):
+    if isinstance(samples, np.ma.MaskedArray):
         array = np.where(np.ma.getmaskarray(samples), np.nan, array)
     if array.ndim == 0 or sum(size > 1 for size in array.shape) > 1:
         raise AfdlError(

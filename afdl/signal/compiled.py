@@ -1,7 +1,7 @@
 """The settings shared by every compiled loop over samples."""
 
 from collections.abc import Callable
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numba
 
@@ -10,7 +10,7 @@ Loop = TypeVar("Loop", bound=Callable[..., object])
 
 def compiled(loop: Loop) -> Loop:
     """Compile with numba: free of the GIL, free to reorder sums, and still aware of NaN."""
-    options = {"nogil": True, "fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
+    options: dict[str, Any] = {"nogil": True, "fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
     try:
         return cast(Loop, numba.njit(cache=True, **options)(loop))
     except RuntimeError:  # nowhere to keep the cache, as in a read-only container

@@ -6,7 +6,7 @@ import onnxruntime
 
 
 def open_session(path: Path) -> onnxruntime.InferenceSession:
-    """A single-threaded session: afdl spreads whole blocks over threads, which scales better on small nets."""
+    """A single-threaded session: afdl spreads whole blocks over threads, which suits small networks."""
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = options.inter_op_num_threads = 1
     options.log_severity_level = 4

@@ -17,7 +17,7 @@ def export_model(model: Model, path: Path) -> None:
     """Export a model whose `forward` is a network along beats, as `afdl.detection.beatwise` runs one."""
     if tuple(inspect.signature(model.forward).parameters) != INPUTS:
         raise AfdlError(
-            f"model={model.name} cannot be exported: only networks that judge each beat, as beatnet does, run "
+            f"model={model.name} cannot be exported: only networks along beats, such as beatnet, run "
             "without torch. Give its checkpoint to `afdl detect --model` instead."
         )
     beats = 300
