@@ -1,14 +1,12 @@
 """Fill in the measured parts of docs/leaderboard.md, each between `<!-- NAME -->` and `<!-- end -->`."""
 
 import csv
-import json
 import re
 import shutil
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from statistics import fmean
-from typing import Any
 
 from afdl.atomic import atomic_path, write_text
 from afdl.cli.compare import measure_speeds
@@ -49,13 +47,8 @@ def write_page(folder: Path, docs: Path, with_speed: bool) -> list[str]:
             save_plot(board, docs / "images" / f"leaderboard_{name}.png")
 
     against_normal = {"AUC against normal": _auc("normal")}
-    by_duration = {
-        "F1 by duration": lambda run: _number(
-            _metrics(run)["long_recordings"]["pooled"]["gross"]["duration_f1"]
-        )
-    }
     add("cinc2017", MODELS, "models/{}", "all", against_normal)
-    add("mitdb", MODELS, "models/{}/evaluation/mitdb", "window", by_duration)
+    add("mitdb", MODELS, "models/{}/evaluation/mitdb", "window", {})
     add("wcae", WCAE_SWEEP, "wcae/{}", "window", {"AUC by recording": _auc("normal")})
     add("leak", LEAK, "leak/{}", "window", {})
     if (folder / "grid/heat_map.png").exists():
@@ -91,10 +84,6 @@ def _grid_table(ranking: Path) -> str:
 
 def _auc(view: str) -> Callable[[Run], str]:
     return lambda run: _number(run.figures[view]["auc"].value)
-
-
-def _metrics(run: Run) -> Any:
-    return json.loads((run.folder / "metrics.json").read_bytes())
 
 
 def _number(value: float | None) -> str:
