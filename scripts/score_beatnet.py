@@ -14,6 +14,7 @@ import numpy as np
 
 import afdl
 from afdl.data.catalog import RecordRef, list_records
+from afdl.detection.analysis import conclude
 from afdl.evaluation.challenge import challenge_score
 from afdl.evaluation.episodes import Score, pool, score_record
 
@@ -72,7 +73,7 @@ def main() -> None:
         detector = afdl.load_detector(run)
         test = set(json.loads((run / "splits.json").read_text())["test"])
         for name, recording in (view for record in records if record.id in test for view in views(record)):
-            result = afdl.detect(recording, model=detector)
+            result = conclude(recording, detector.track(recording))
             if name == "`cinc2017`":
                 verdicts.append((recording.rhythms[0].label, result.verdict))
             elif name == STRIPS:

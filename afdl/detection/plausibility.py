@@ -30,9 +30,12 @@ def check_heart_rate(recording: Recording, result: Result) -> None:
         return
     # Too low a trial rate counts T waves as beats and too high a one loses beats: the clearest wins.
     best, beats_per_sample = max(_plain_heart_rate(signal, rate_hz) for rate_hz in _TRIED_HZ)
-    bpm = 60 * beats_per_sample * recording.rate_hz if best > clearness else found_bpm
+    bpm = 60 * beats_per_sample * recording.rate_hz
+    # P and T waves can treble the count of beats, but no more: past that, it is the trial that lost them.
+    if best <= clearness or (found_bpm > 3.3 * bpm and result.unreadable_s < 0.3 * result.duration_s):
+        return
     too_fast_to_follow = bpm > max(_FOLLOWED_BPM, 1.4 * found_bpm)
-    if bpm and (too_fast_to_follow or not _POSSIBLE_BPM[0] <= bpm <= _POSSIBLE_BPM[1]):
+    if too_fast_to_follow or not _POSSIBLE_BPM[0] <= bpm <= _POSSIBLE_BPM[1]:
         raise AfdlError(
             f"{recording.source or 'samples'}: at a sampling rate of {recording.rate_hz:g} Hz the "
             f"heart rate would be about {bpm:.0f} bpm, which is not possible. Check --rate (rate_hz)."

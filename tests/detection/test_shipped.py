@@ -106,3 +106,8 @@ def test_detecting_does_not_import_torch():
 def test_samples_need_a_rate():
     with pytest.raises(afdl.AfdlError, match="sampling rate"):
         afdl.detect(np.zeros(1000))
+
+
+@pytest.mark.parametrize("name", ["A01917", "A01983", "A02750", "A06855"])
+def test_odd_strips_at_their_true_rate_are_not_refused(real_data, name):
+    assert afdl.detect(real_data / "cinc2017" / name).duration_s > 9
