@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from afdl.detection.decoding import decode, sigmoid
-from afdl.detection.readable import unreadable_time
+from afdl.detection.readable import is_buried, spread_noise, unreadable_time
 from afdl.detection.spans import as_tuple, merged, where
 from afdl.detection.track import Progress, Track
 from afdl.records.recording import Recording, Samples
@@ -28,6 +28,7 @@ class Judged(NamedTuple):
     beats_s: NDArray[np.float64]
     logits: Samples
     gaps_s: NDArray[np.float64]
+    buried: NDArray[np.bool_]
 
 
 def track_beats(network: Network, recording: Recording, progress: Progress | None = None) -> Track:
@@ -36,12 +37,12 @@ def track_beats(network: Network, recording: Recording, progress: Progress | Non
 
 
 def to_track(judged: Judged, recording: Recording) -> Track:
-    beats_s, logits, gaps_s = judged
+    beats_s, logits, gaps_s, buried = judged
     duration_s = recording.duration_s
     edges_s = np.concatenate([[0], (beats_s[1:] + beats_s[:-1]) / 2, [duration_s]])[: len(beats_s) + 1]
     if recording.signal is not None:
         noisy = decode(logits[:, 2], np.diff(edges_s).clip(max=2), _NOISE_SWITCH_COST)
-        gaps_s = merged(gaps_s, where(noisy, edges_s))
+        gaps_s = merged(gaps_s, where(spread_noise(noisy, buried, beats_s), edges_s))
     af, other = sigmoid(logits[:, :2].T).astype(np.float32)
     unreadable = as_tuple(unreadable_time(beats_s, gaps_s, duration_s))
     return Track(edges_s, af, other_probability=other, beats_s=beats_s, unreadable=unreadable)
@@ -52,11 +53,13 @@ def judge_beats(network: Network, recording: Recording, progress: Progress | Non
     all_beats_s, logits = [np.zeros(0)], [np.zeros((0, 3), np.float32)]
     gaps_s = np.zeros((0, 2))
     beats_s, waves = np.zeros(0), [np.zeros((0, WAVE_LENGTH), np.float32)]
+    buried = [np.zeros(0, np.bool_)]
     done = 0  # of the beats in hand, those kept only as context
     for piece in survey(recording):
         all_beats_s.append(piece.beats_s)
         beats_s, gaps_s = np.concatenate([beats_s, piece.beats_s]), np.concatenate([gaps_s, piece.gaps_s])
         waves.append(piece.waves)
+        buried.append(is_buried(piece.waves))
         stop = done + _CHUNKS_AT_ONCE * CHUNK_BEATS
         if len(beats_s) >= stop + CONTEXT_BEATS:
             held = np.concatenate(waves)
@@ -69,7 +72,7 @@ def judge_beats(network: Network, recording: Recording, progress: Progress | Non
         if progress and recording.duration_s:
             progress(0.99 * min(piece.end_s / recording.duration_s, 1))
     logits += _judge(network, np.concatenate(waves), intervals_before(beats_s, gaps_s), done, len(beats_s))
-    return Judged(np.concatenate(all_beats_s), np.concatenate(logits), gaps_s)
+    return Judged(np.concatenate(all_beats_s), np.concatenate(logits), gaps_s, np.concatenate(buried))
 
 
 def _judge(

@@ -4,12 +4,33 @@ import numpy as np
 from numpy.typing import NDArray
 
 from afdl.detection.spans import Spans, complement, merged
-from afdl.signal.survey import LONGEST_INTERVAL_S
+from afdl.records.recording import Samples
+from afdl.signal.survey import LONGEST_INTERVAL_S, WAVE_ORIGIN
 
 SHORTEST_READABLE_S = 4.0
 _FEWEST_BEATS = 4
 _CONVINCING_S, _CONVINCING_SHARE = 10.0, 0.4
 _BEAT_S = 0.3  # what still belongs to the beat either side of a silence
+_BURIED_SLOPE = 0.18  # white noise gives about 0.3, and a clean ECG under 0.1
+
+
+def is_buried(waves: Samples) -> NDArray[np.bool_]:
+    """Whether the signal around each beat is nearly as steep as the beat itself."""
+    slopes = np.abs(np.diff(waves, axis=1))
+    qrs = slopes[:, WAVE_ORIGIN - 8 : WAVE_ORIGIN + 8]
+    around = (slopes.sum(axis=1) - qrs.sum(axis=1)) / (slopes.shape[1] - qrs.shape[1])
+    return around > _BURIED_SLOPE * qrs.max(axis=1)
+
+
+def spread_noise(
+    noisy: NDArray[np.bool_], buried: NDArray[np.bool_], beats_s: NDArray[np.float64]
+) -> NDArray[np.bool_]:
+    """Extend noise and silences over the buried beats next to them, where a network's context misleads it."""
+    silence_before = np.diff(beats_s, prepend=0) > LONGEST_INTERVAL_S
+    seeds = noisy | (buried & (silence_before | np.roll(silence_before, -1)))
+    spoilt = noisy | buried
+    stretches = np.cumsum(~spoilt)
+    return spoilt & np.isin(stretches, stretches[seeds])
 
 
 def unreadable_time(beats_s: NDArray[np.float64], known: Spans, duration_s: float) -> Spans:

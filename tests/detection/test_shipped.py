@@ -49,7 +49,7 @@ def test_a_bad_minute_is_unreadable_and_the_rest_is_judged(strip, filler):
     minute = {"nan": np.nan, "flat": 0.0, "noise": np.random.default_rng(0).normal(0, 0.5, 18000)}[filler]
     result = afdl.detect(np.concatenate([np.zeros(18000) + minute, samples]), 300)
     assert result.verdict == verdict
-    assert result.unreadable[0] == pytest.approx((0, 60), abs=3 if filler == "noise" else 0.1)
+    assert result.unreadable[0] == pytest.approx((0, 60), abs=1 if filler == "noise" else 0.1)
     assert all(episode.start_s >= result.unreadable[0].end_s for episode in result.episodes)
 
 

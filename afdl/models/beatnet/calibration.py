@@ -20,7 +20,7 @@ _PRIOR = 15.0  # pulls towards no change, which matters when validation has few 
 def fit_calibration(validation: Iterable[tuple[Recording, Judged]]) -> NDArray[np.float32]:
     """Slopes and offsets shaped like `IDENTITY`, for recordings with a waveform and without."""
     cases = defaultdict(list)
-    for recording, (beats_s, logits, _) in validation:
+    for recording, (beats_s, logits, *_) in validation:
         without_waves, label = int(recording.signal is None), whole_label(recording)
         if label and len(beats_s):
             means = logits.mean(axis=0)
