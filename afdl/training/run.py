@@ -28,6 +28,7 @@ from afdl.training.audit import audit_figures, audit_sources, audit_split
 from afdl.training.console import SIMULATED_NOTE, number, print_cautions, print_figures, say
 from afdl.training.fitting import Fitter
 from afdl.training.outputs import log_summary, save_plots, write_predictions
+from afdl.training.processes import leave_group
 from afdl.training.run_folder import FORMAT_VERSION, write_json
 from afdl.training.scoring import Scorer
 
@@ -83,6 +84,7 @@ def run(
     test = scorer.predict(data.records["test"], data.examples["test"], most)
     scored_per_s = len(test) / (time.perf_counter() - started_s)
     also_tested = {name: Scorer(model, own, sampling).on_unseen_people() for name, own in further.items()}
+    leave_group()
     if not fitter.is_first_process:
         return None
 

@@ -2,13 +2,10 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
-from torch import distributed
 
-from afdl.data.cache import with_progress
 from afdl.data.examples import TrackCells
 from afdl.data.module import Sampling, Selection
 from afdl.data.stretches import Examples
@@ -18,10 +15,8 @@ from afdl.errors import AfdlError
 from afdl.evaluation.metrics import Figures, figures
 from afdl.evaluation.predictions import Predictions
 from afdl.models.base import Model
+from afdl.training.processes import shared_out
 from afdl.training.track_cells import read_cells, unlabelled
-
-Item = TypeVar("Item")
-Outcome = TypeVar("Outcome")
 
 
 class Scorer:
@@ -55,7 +50,7 @@ class Scorer:
         if (wanted := most * len(examples) if most < 1 else most) < len(examples):
             examples = examples.thinned(math.ceil(wanted / len(np.unique(examples.stretches["label"]))))
         score, cut = self._detector.scores, examples.batch
-        parts = _shared_out(
+        parts = shared_out(
             lambda part: score(cut(np.asarray(part))), examples.in_order(self._sampling.batch_size)
         )
         if any(part.ndim != 1 for part in parts) or sum(map(len, parts)) != len(examples):
@@ -77,7 +72,7 @@ class Scorer:
             return read_cells(record, track, cell_s), track.threshold
 
         cells, places = [np.empty((0, 3))], []
-        for record, outcome in zip(records, _shared_out(score, records), strict=True):
+        for record, outcome in zip(records, shared_out(score, records), strict=True):
             if isinstance(outcome, str):
                 self.skipped[record.ref.id] = outcome
             else:
@@ -117,13 +112,3 @@ class Scorer:
     ) -> Predictions:
         is_af, is_other = labels == Label.AF, labels == Label.OTHER
         return Predictions(scores.astype(np.float32), is_af, is_other, places, self._people[places], times_s)
-
-
-def _shared_out(work: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
-    """`work` of each item, in order. In a distributed run each item is worked on by exactly one process."""
-    if not (distributed.is_available() and distributed.is_initialized()):
-        return [work(item) for item in with_progress(items, "Scoring")]
-    processes = distributed.get_world_size()
-    shares: list[Any] = [None] * processes
-    distributed.all_gather_object(shares, [work(item) for item in items[distributed.get_rank() :: processes]])
-    return [shares[index % processes][index // processes] for index in range(len(items))]

@@ -1,0 +1,38 @@
+"""Sharing work between the processes of a distributed run, and parting cleanly."""
+
+import gc
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+from torch import distributed
+
+from afdl.data.cache import with_progress
+
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
+
+
+def shared_out(work: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
+    """`work` of each item, in order. In a distributed run each item is worked on by exactly one process."""
+    if not _in_group():
+        return [work(item) for item in with_progress(items, "Scoring")]
+    processes = distributed.get_world_size()
+    shares: list[Any] = [None] * processes
+    distributed.all_gather_object(shares, [work(item) for item in items[distributed.get_rank() :: processes]])
+    return [shares[index % processes][index // processes] for index in range(len(items))]
+
+
+def leave_group() -> None:
+    """End the group's threads. Every process calls this after its last exchange.
+
+    A thread that frees that exchange's tensors while Python shuts down aborts its process, and Lightning
+    then kills the others. The threads end only when nothing refers to the group any more.
+    """
+    if _in_group():
+        distributed.barrier()
+        gc.collect()  # the DistributedDataParallel wrapper is unreachable by now, but in a cycle
+        distributed.destroy_process_group()
+
+
+def _in_group() -> bool:
+    return distributed.is_available() and distributed.is_initialized()
