@@ -41,7 +41,7 @@ def test_resuming_refuses_a_checkpoint_that_holds_code(train, finished, capfd):
     assert "holds code" in capfd.readouterr().err
 
 
-def test_two_processes_score_each_example_once(command):
+def test_two_processes_score_each_example_once_and_leave_no_thread_behind(command):
     ddp = ["trainer=ddp", "trainer.devices=2", "examples.batch_size=7", "hydra.run.dir=run"]
     loopback = {
         "MASTER_ADDR": "127.0.0.1",
@@ -49,7 +49,7 @@ def test_two_processes_score_each_example_once(command):
     }
     done = subprocess.run(
         command("model=small_autoencoder", *ddp),
-        env=os.environ | loopback,
+        env=os.environ | loopback | {"WATCH_THREADS": "1"},
         capture_output=True,
         text=True,
         timeout=600,

@@ -1,7 +1,9 @@
 """Tiny models, one of each sort that the framework carries."""
 
+import atexit
 import os
 import signal
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +14,15 @@ from afdl.data.examples import BeatWindows, IntervalSequences, Segments, TrackCe
 from afdl.detection.track import Track
 from afdl.models.base import GradientModel, Model
 from afdl.signal.beats import find_beats
+
+
+def complain_of_group_threads():
+    names = [path.read_text() for path in Path("/proc/self/task").glob("*/comm")]
+    sys.stderr.write("".join(name for name in names if "gloo" in name))
+
+
+if os.environ.get("WATCH_THREADS"):
+    atexit.register(complain_of_group_threads)
 
 
 class Autoencoder(GradientModel, name="small_autoencoder"):
