@@ -74,7 +74,7 @@ WCAE_SWEEP = [
 
 # Segments end to end: overlapping ones would leak under split=paper even more than the paper's did.
 _LEAK = (
-    "model=afibnet data=mitdb model.stride_s=5 model.high_pass_hz=0 model.augment=false "
+    "model=afibnet data=mitdb model.stride_s=5 model.high_pass_hz=0 model.limit=0 model.augment=false "
     "examples.per_record=null trainer.check_val_every_n_epoch=1 plots=false"
 )
 LEAK_FOLDS = 4

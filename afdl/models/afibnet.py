@@ -20,8 +20,9 @@ RIPPLE = 0.1
 class AfibNet(ImageClassifier, name="afibnet"):
     """Mika and Komorowski (2024): five convolutions on the bispectrum from 0.5 to 12 Hz.
 
-    Two steps are not in the paper. `high_pass_hz` keeps wander and T waves from filling the image, and
-    `augment` keeps the network from learning a few hundred people with AF by heart.
+    Three steps are not in the paper. `high_pass_hz` keeps wander and T waves from filling the image, `limit`
+    levels the tall peaks, which the bispectrum cubes, and `augment` keeps the network from learning a few
+    hundred people with AF by heart.
     """
 
     def __init__(
@@ -33,11 +34,13 @@ class AfibNet(ImageClassifier, name="afibnet"):
         every_lead: bool = True,
         optimizer: str = "adam",
         learning_rate: float = 1e-3,
+        limit: float = 0.0,
     ) -> None:
         super().__init__(BINS, part, stride_s, every_lead, optimizer, learning_rate)
         check_range("model.high_pass_hz", high_pass_hz, 0.0, 12.0)
+        check_range("model.limit", limit, 0.0, 100.0)
         check_choice("model.augment", augment, SWITCH)
-        self._high_pass_hz, self._augment = high_pass_hz, augment
+        self._high_pass_hz, self._limit, self._augment = high_pass_hz, limit, augment
         layers: list[nn.Module] = []
         channels = self.image.channels
         for filters, stride in zip(FILTERS, POOL_STRIDES, strict=True):
@@ -49,13 +52,21 @@ class AfibNet(ImageClassifier, name="afibnet"):
 
     def condition(self, samples: Tensor) -> Tensor:
         varied = self.training and self._augment
-        if not varied and not self._high_pass_hz:
+        if not (varied or self._high_pass_hz or self._limit):
             return samples
         frequency_hz = torch.fft.rfftfreq(samples.shape[1], 1 / RATE_HZ, device=samples.device)
         gain = frequency_hz / (frequency_hz + self._high_pass_hz).clamp_min(1e-6)
         if varied:
             samples, gain = _stretched(samples), gain * _random_gain(len(samples), frequency_hz)
-        return torch.fft.irfft(torch.fft.rfft(samples) * gain, samples.shape[1])
+        filtered = torch.fft.irfft(torch.fft.rfft(samples) * gain, samples.shape[1])
+        return _limited(filtered, self._limit) if self._limit else filtered
+
+
+def _limited(samples: Tensor, limit: float) -> Tensor:
+    """Softly clipped at `limit` times the peak of a typical second, which becomes the unit."""
+    second = int(RATE_HZ)
+    peak = samples.unfold(1, second, second).abs().amax(2).median(1, keepdim=True).values
+    return (samples / (limit * peak).clamp_min(torch.finfo(samples.dtype).tiny)).tanh()
 
 
 def _stretched(samples: Tensor) -> Tensor:

@@ -8,6 +8,7 @@ defaults:
 
 model:
   high_pass_hz: 0.0
+  limit: 0.0
   augment: false
   stride_s: 5.0
   optimizer: sgd

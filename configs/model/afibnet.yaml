@@ -4,6 +4,7 @@ model:
   name: afibnet
   part: magnitude  # or phase, or both
   high_pass_hz: 3.0  # a gentle slope before the bispectrum; the paper has none, which is 0
+  limit: 0.5  # clip softly at this share of a typical R peak; the paper does not, which is 0
   augment: true  # stretch and filter at random in training; the paper does not
   stride_s: 1.0  # overlapping segments give the scarce AF recordings more to teach
   every_lead: true

@@ -59,3 +59,13 @@ def test_the_high_pass_halves_its_corner_frequency_and_augmenting_is_for_trainin
     peaks_hz = torch.fft.rfft(varied).abs().argmax(1) / 5
     assert 2.5 < peaks_hz.min() < 3 < peaks_hz.max() < 3.5
     assert AfibNet().condition(wave) is wave
+
+
+def test_the_limit_levels_tall_peaks_in_any_unit_and_spares_small_waves():
+    signal = torch.zeros(1, 1250)
+    signal[0, 100::250], signal[0, 105::250] = 1, -1
+    signal[0, 600], signal[0, 605], signal[0, 70], signal[0, 75] = 12, -12, 0.05, -0.05
+    condition = AfibNet(limit=0.5).eval().condition
+    assert condition(signal)[0, [70, 100, 600]].tolist() == pytest.approx([0.1, 0.964, 1], abs=1e-3)
+    torch.testing.assert_close(condition(1e4 * signal + 50), condition(signal))
+    assert condition(torch.zeros(1, 1250)).isfinite().all()
