@@ -53,6 +53,10 @@ def data_folder() -> Path:
     return Path(os.environ.get("AFDL_DATA") or user_cache_path("afdl") / "data").expanduser().absolute()
 
 
+def _cinc2017_person(record: str) -> str:
+    return "A02656" if record == "A03123" else record
+
+
 def _mitdb_person(record: str) -> str:
     return "201" if record == "202" else record
 
@@ -73,12 +77,13 @@ def _cpsc2021_opening(header: str) -> str:
 
 _ENTRIES = (
     # No person ids are published, and no beats. Some recordings are upside down. The labels were revised,
-    # and v3 is final. The validation set repeats training records.
+    # and v3 is final. The validation set repeats training records, and A03123 is a copy of A02656.
     Database(
         "cinc2017",
         "PhysioNet/CinC Challenge 2017",
         "challenge-2017/1.0.0",
         8528,
+        person=_cinc2017_person,
         beats=(),
         label_files=("REFERENCE-v3.csv", "REFERENCE-v2.csv", "REFERENCE-v1.csv", "REFERENCE.csv"),
         archives=("training2017.zip",),

@@ -1,7 +1,7 @@
 """The public databases, and users' folders of WFDB records."""
 
 import pickle
-from collections import Counter
+from collections import Counter, defaultdict
 
 import numpy as np
 import pytest
@@ -165,6 +165,13 @@ def test_real_cinc2017_has_every_labelled_record(real_data):
     for code, label in {"N": "N", "A": "AFIB", "O": "OTHER", "~": "NOISE"}.items():
         name = next(name for name in records if labels[name] == code)
         assert [rhythm.label for rhythm in records[name].load().rhythms] == [label]
+
+
+def test_real_cinc2017_copies_are_one_person(real_data):
+    people = defaultdict(set)
+    for name, record in by_name("cinc2017").items():
+        people[hash((real_data / f"cinc2017/{name}.mat").read_bytes())].add(record.person)
+    assert max(map(len, people.values())) == 1
 
 
 def test_real_records_of_beats_alone(real_data):
