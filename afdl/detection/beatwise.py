@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from afdl.detection.decoding import decode, sigmoid
 from afdl.detection.readable import is_buried, spread_noise, unreadable_time
+from afdl.detection.result import CLINICAL_EPISODE_S
 from afdl.detection.spans import as_tuple, merged, where
 from afdl.detection.track import Progress, Track
 from afdl.records.recording import Recording, Samples
@@ -22,6 +23,8 @@ CONTEXT_BEATS = 112
 CHUNK_BEATS = 2048
 _CHUNKS_AT_ONCE = 16
 _NOISE_SWITCH_COST = 4.0
+_AGAINST_AF, _TOWARDS_NOISE = 0.4, 1.0  # log odds, for a strip of 15 s and for one of up to _STRIP_S
+_STRIP_S = 60.0
 
 
 class Judged(NamedTuple):
@@ -39,6 +42,7 @@ def track_beats(network: Network, recording: Recording, progress: Progress | Non
 def to_track(judged: Judged, recording: Recording) -> Track:
     beats_s, logits, gaps_s, buried = judged
     duration_s = recording.duration_s
+    logits = with_caution(logits, duration_s)
     edges_s = np.concatenate([[0], (beats_s[1:] + beats_s[:-1]) / 2, [duration_s]])[: len(beats_s) + 1]
     if recording.signal is not None:
         noisy = decode(logits[:, 2], np.diff(edges_s).clip(max=2), _NOISE_SWITCH_COST)
@@ -46,6 +50,18 @@ def to_track(judged: Judged, recording: Recording) -> Track:
     af, other = sigmoid(logits[:, :2].T).astype(np.float32)
     unreadable = as_tuple(unreadable_time(beats_s, gaps_s, duration_s))
     return Track(edges_s, af, other_probability=other, beats_s=beats_s, unreadable=unreadable)
+
+
+def with_caution(logits: Samples, duration_s: float) -> Samples:
+    """A short recording can be taken again, so doubt about it leans away from AF and towards unreadable.
+
+    Under 30 s a few extra beats can pass for AF. What falls short of AF for that reason is still not normal.
+    """
+    af, other, noise = logits.T
+    duration_s = max(duration_s, 1.0)
+    against_af = _AGAINST_AF * max(CLINICAL_EPISODE_S / duration_s - 1, 0)
+    towards_noise = _TOWARDS_NOISE * min(_STRIP_S / duration_s, 1)
+    return np.stack([af - against_af, np.maximum(other, af), noise + towards_noise], 1)
 
 
 def judge_beats(network: Network, recording: Recording, progress: Progress | None = None) -> Judged:

@@ -7,7 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from afdl import Recording
-from afdl.detection.analysis import analyse
+from afdl.detection.analysis import analyse, conclude
+from afdl.detection.beatwise import Judged, to_track
 from afdl.detection.decoding import decode
 from afdl.detection.spans import complement, covered, merged
 from afdl.detection.track import Track
@@ -38,6 +39,24 @@ def test_verdict_follows_the_episodes(before, af, after, verdict):
     assert result.episodes == (((before, before + af),) if af else ())
     assert result.af_burden == pytest.approx(af / (before + af + after))
     assert result.heart_rate_bpm == pytest.approx(60)
+
+
+def verdict_on_beats(duration_s, af, noise=-5):
+    """The same log odds for a beat every second."""
+    beats_s = np.arange(0.5, duration_s)
+    logits = np.tile(np.float32([af, -5, noise]), (len(beats_s), 1))
+    judged = Judged(beats_s, logits, np.zeros((0, 2)), np.zeros(len(beats_s), bool))
+    recording = Recording(np.zeros(100 * duration_s, np.float32), 100)
+    return conclude(recording, to_track(judged, recording)).verdict
+
+
+def test_a_short_strip_needs_surer_af_and_is_not_normal_without_it():
+    assert [verdict_on_beats(seconds, af=0.5) for seconds in (10, 30, 600)] == ["other", "af", "af"]
+    assert [verdict_on_beats(10, af) for af in (-1, 1)] == ["normal", "af"]
+
+
+def test_doubtful_signal_is_unreadable_only_in_a_strip():
+    assert [verdict_on_beats(seconds, -5, noise=-0.5) for seconds in (30, 600)] == ["unreadable", "normal"]
 
 
 def test_flicker_is_one_episode():
