@@ -1,7 +1,8 @@
 """What every model is: a scorer of examples that owns its transform and its thresholds."""
 
 import inspect
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
@@ -90,18 +91,24 @@ class Model(LightningModule):
         with torch.no_grad():
             return self.score(Batch(*(part.to(self.device) for part in batch))).float().cpu().numpy()
 
+    @contextmanager
+    def evaluating(self) -> Iterator[None]:
+        """Eval mode, and afterwards the mode that the model was in."""
+        was_training = self.training
+        self.eval()
+        try:
+            yield
+        finally:
+            self.train(was_training)
+
     def track(self, recording: Recording, progress: Progress | None = None) -> Track:
         """AF probability over time: the mean score of the nearest 30 s, against `recording_threshold`."""
         from afdl.data.tracking import track_scores
 
         if isinstance(self.examples, TrackCells):
             raise NotImplementedError("A model that takes TrackCells defines its own track.")
-        was_training = self.training
-        self.eval()
-        try:
+        with self.evaluating():
             edges_s, mean_scores = track_scores(recording, self.examples, self.scores, progress)
-        finally:
-            self.train(was_training)
         distance = (mean_scores - float(self.recording_threshold)) / float(self.score_scale)
         # Unlike a sigmoid, this does not round to 0 or 1 far from the threshold, so it still ranks.
         return Track(edges_s, (0.5 + 0.5 * distance / np.hypot(1, distance)).astype(np.float32))
