@@ -9,5 +9,5 @@ split:
   val: 0.07
   test: 0.03  # small, as the model card's main figures come from cross-validation
 trainer:
-  max_epochs: 8  # the validation loss of a longer run rises again after about this many
-  check_val_every_n_epoch: 8  # the last weights are kept: the loss on so few people is too noisy to choose by
+  max_epochs: 6  # a longer run learns the training people by heart
+  check_val_every_n_epoch: 6  # the last weights are kept: the loss on so few people is too noisy to choose by

@@ -5,7 +5,7 @@ model:
   width: 64
   dropout: 0.2
   learning_rate: 6e-3
-  weight_decay: 0.08
+  weight_decay: 0.2
   batch_beats: 3072
   batches_per_epoch: 500
 trainer:

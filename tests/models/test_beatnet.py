@@ -8,10 +8,12 @@ from afdl.data.catalog import list_records
 from afdl.data.synthesis.parts import take_apart
 from afdl.data.synthesis.render import synthesise
 from afdl.data.synthesis.rhythms import Plan, add_af, add_sinus
-from afdl.data.synthesis.strips import load_strips
+from afdl.data.synthesis.strips import Strip, load_strips
 from afdl.detection.beatwise import CONTEXT_BEATS
 from afdl.evaluation.beats import score_beats
 from afdl.models.beatnet.calibration import _platt
+from afdl.models.beatnet.kinds import beat_kinds, without_unaudited_symbols
+from afdl.models.beatnet.loss import forgiving_cross_entropy
 from afdl.models.beatnet.network import Network
 from afdl.signal.cascade import locate
 from afdl.signal.survey import WAVE_LENGTH
@@ -72,3 +74,37 @@ def test_only_af_is_planned_as_af_and_it_has_no_p_waves(parts):
     add_sinus(sinus, 50, parts, Random(0))
     assert all(in_af for *_, in_af in af.beats) and not af.p_waves
     assert not any(in_af for *_, in_af in sinus.beats) and sinus.p_waves
+
+
+def test_planned_beats_become_kinds():
+    plan = Plan()
+    for shape, p_wave, af in [
+        (0, 0, False),
+        (0, 2, False),
+        (1, None, False),
+        (0, None, False),
+        (0, None, True),
+    ]:
+        plan.beat(0.8, shape, p_wave, af)
+    assert plan.symbols() == list("NAVjN")
+    strip = Strip(None, np.arange(5.0), np.float32([0, 0, 0, 0, 1]), np.array(plan.symbols()))
+    assert beat_kinds(strip).tolist() == [[0, 0, 1], [1, 0, 1], [0, 1, 0], [0, 0, 0], [0, 0, 0]]
+
+
+def test_labels_that_do_not_say_give_no_kinds():
+    strip = Strip(None, np.arange(5.0), np.zeros(5, np.float32), np.full(5, "N"))
+    assert np.isnan(beat_kinds(without_unaudited_symbols(strip))).all()
+    assert np.isnan(beat_kinds(strip._replace(symbols=None, label="OTHER"))).all()
+    in_flutter = beat_kinds(strip._replace(af=np.full(5, np.nan, np.float32)))
+    assert np.isnan(in_flutter[:, ::2]).all()
+
+
+def test_the_loss_lets_go_of_a_label_that_looks_wrong():
+    logits, targets = torch.tensor([-12.0, -1.0, 3.0], requires_grad=True), torch.tensor([1.0, 1.0, 0.0])
+    plain = torch.nn.functional.binary_cross_entropy_with_logits(logits, targets, reduction="none")
+    torch.testing.assert_close(forgiving_cross_entropy(logits, targets, torch.tensor(0.0)), plain)
+    losses = forgiving_cross_entropy(logits, targets, torch.tensor(0.02))
+    right = (-plain).exp()
+    torch.testing.assert_close(losses, -(0.98 * right + 0.02 * (1 - right)).log())
+    losses.sum().backward()
+    assert logits.grad[0].abs() < 0.001 < 0.5 < logits.grad[1].abs()

@@ -31,7 +31,7 @@ def synthesise(
     times_s, shapes, af = np.array(plan.beats).T
     at = times_s * RATE_HZ
     leads = _draw(plan, at, shapes, af, parts, rng, random)[None] if signal else None
-    return Strip(leads, at, af.astype(np.float32), np.where(shapes == CONDUCTED, "N", "V"))
+    return Strip(leads, at, af.astype(np.float32), np.array(plan.symbols()))
 
 
 def _draw(

@@ -32,6 +32,18 @@ class Plan:
         if p_wave is not None:
             self.p_waves.append((self.now_s, p_wave))
 
+    def symbols(self) -> list[str]:
+        """Each beat as WFDB marks it: normal, atrial premature, that and aberrant, ventricular or escape."""
+        p_waves, symbols = dict(self.p_waves), []
+        for time_s, shape, af in self.beats:
+            if p_waves.get(time_s, SINUS_P) != SINUS_P:
+                symbols.append("A" if shape == CONDUCTED else "a")
+            elif shape != CONDUCTED:
+                symbols.append("V")
+            else:
+                symbols.append("N" if af or time_s in p_waves else "j")
+        return symbols
+
 
 Event = Callable[[Plan, float], None]
 """Adds what replaces one sinus cycle of the given length, ending on a beat."""

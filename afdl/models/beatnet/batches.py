@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from afdl.models.beatnet.drills import Drill, Drills
+from afdl.models.beatnet.kinds import unknown_kinds
 from afdl.signal.survey import WAVE_LENGTH
 
 _STEP = 256  # sizes are multiples of this, so that compiled kernels are reused
@@ -22,7 +23,7 @@ class Row(NamedTuple):
     strips: Tensor
     """(beats,): the row of `wholes` that each beat belongs to."""
     targets: Tensor
-    """(beats, 2): AF and noise, NaN where not known."""
+    """(beats, 2 + KINDS): AF, noise and the kind of beat, NaN where not known."""
     wholes: Tensor
     """(strips, 3): AF, other and noise, NaN where not known."""
 
@@ -37,7 +38,12 @@ def pack(drills: Sequence[Drill]) -> Row:
     )
     waves = np.pad(present, ((0, -len(present) % _STEP if len(present) else _STEP), (0, 0)))
     strips = np.repeat(np.arange(len(drills)), [len(drill.intervals_s) for drill in drills])
-    targets = np.concatenate([np.stack([drill.af, drill.noise], 1) for drill in drills])
+    targets = np.concatenate(
+        [
+            np.column_stack([d.af, d.noise, unknown_kinds(len(d.af)) if d.kinds is None else d.kinds])
+            for d in drills
+        ]
+    )
     per_beat = (waves, intervals_s, np.cumsum(intervals_s == 0), strips, targets)
     return Row._make(
         [*(torch.from_numpy(part[:size]) for part in per_beat), torch.tensor([d.whole for d in drills])]

@@ -11,6 +11,7 @@ from afdl.data.synthesis.parts import random_lead, take_apart
 from afdl.data.synthesis.render import synthesise
 from afdl.data.synthesis.strips import Strip
 from afdl.errors import AfdlError
+from afdl.models.beatnet.kinds import beat_kinds, without_unaudited_symbols
 from afdl.records.recording import Samples
 from afdl.signal.cascade import Positions, locate
 from afdl.signal.clean import RATE_HZ
@@ -29,6 +30,8 @@ class Drill(NamedTuple):
     noise: Samples
     whole: tuple[float, float, float] = (np.nan, np.nan, np.nan)
     """AF, other and noise, for the mean over the strip."""
+    kinds: Samples | None = None
+    """(beats, KINDS)."""
 
 
 class _Pool:
@@ -67,7 +70,7 @@ class Drills:
         )
         self._labelled_shares = np.cumsum(often) / max(often.sum(), 1)
         long = [strip for strip in strips if strip.label is None and np.isfinite(strip.af).any()]
-        self._holters = _Pool([strip for strip in long if strip.leads is not None])
+        self._holters = _Pool([without_unaudited_symbols(strip) for strip in long if strip.leads is not None])
         self._tachograms = _Pool([strip for strip in long if strip.leads is None])
 
         can_synthesise = bool(self._parts.sinus and self._parts.sinus_intervals_s)
@@ -79,7 +82,7 @@ class Drills:
             (self._labelled_strip, 0.5 * bool(self._labelled)),
             (self._holter_strip, 0.1 * bool(self._holters.strips)),
             (self._synthetic_strip, 0.27 * can_synthesise),
-            (self._tachogram, 0.11 * bool(self._tachograms.strips)),
+            (self._tachogram, 0.13 * bool(self._tachograms.strips)),
             (self._synthetic_tachogram, 0.03 * can_synthesise),
             (self._noise_alone, 0.04),
         ]
@@ -105,7 +108,9 @@ class Drills:
             strip, stretch=0.01 if intact else 0.3, noisy_share=0.0 if noise else 0.15 if intact else 0.4
         )
         if noise:
-            return drill._replace(noise=np.full_like(drill.noise, np.nan), whole=(0.0, np.nan, 1.0))
+            return drill._replace(
+                noise=np.full_like(drill.noise, np.nan), whole=(0.0, np.nan, 1.0), kinds=None
+            )
         spoilt = np.nan if (drill.noise != 0).any() else 0.0
         whole = (af, other + spoilt if intact and not af else np.nan, spoilt)
         return self._sometimes_without_waves(drill._replace(whole=whole), 0.06)
@@ -148,9 +153,12 @@ class Drills:
         beats = locate(ecg)
         if len(beats) < 2:
             return Drill(None, *np.zeros((3, 0), np.float32))
-        af = strip.af[_nearest(truth, beats)]
+        nearest = _nearest(truth, beats)
+        kinds = beat_kinds(strip)[nearest]
+        kinds[np.abs(truth[nearest] - beats) > _MATCH] = 0, 0, np.nan  # noise is no extra beat
+        intervals_s = intervals_before(beats / RATE_HZ, _NO_GAPS)
         return Drill(
-            cut_waves(ecg, beats), intervals_before(beats / RATE_HZ, _NO_GAPS), af, _spoilt(beats, truth)
+            cut_waves(ecg, beats), intervals_s, strip.af[nearest], _spoilt(beats, truth), kinds=kinds
         )
 
     def _timed(self, strip: Strip) -> Drill:
@@ -165,7 +173,7 @@ class Drills:
     def _sometimes_without_waves(self, drill: Drill, share: float) -> Drill:
         if self._rng.random() > share or (drill.noise != 0).any():
             return drill
-        return drill._replace(waves=None)
+        return drill._replace(waves=None, kinds=None)
 
 
 def _cropped(strip: Strip, first: int, count: int) -> Strip:
@@ -174,7 +182,8 @@ def _cropped(strip: Strip, first: int, count: int) -> Strip:
     beats = strip.beats[some]
     start = max(int(beats[0]) - 28, 0)
     leads = None if strip.leads is None else strip.leads[:, start : int(beats[-1]) + 28]
-    return Strip(leads, beats - start, strip.af[some])
+    symbols = None if strip.symbols is None else strip.symbols[some]
+    return Strip(leads, beats - start, strip.af[some], symbols, strip.label)
 
 
 def _nearest(among: Positions, to: Positions) -> NDArray[np.int64]:

@@ -7,7 +7,6 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 from torch import Tensor
-from torch.nn.functional import binary_cross_entropy_with_logits
 
 from afdl.data.catalog import RecordRef
 from afdl.data.examples import TrackCells, check_range
@@ -18,11 +17,10 @@ from afdl.models.base import GradientModel
 from afdl.models.beatnet.batches import Batches, Row
 from afdl.models.beatnet.calibration import IDENTITY, fit_calibration
 from afdl.models.beatnet.drills import Drills
+from afdl.models.beatnet.loss import row_loss
 from afdl.models.beatnet.network import Network
 from afdl.records.recording import Recording, Samples
 from afdl.signal.cascade import locate
-
-_SMOOTHING = 0.01  # some labels are wrong, and certainty about them would be learnt by heart
 
 
 class BeatNet(GradientModel, name="beatnet"):
@@ -36,7 +34,7 @@ class BeatNet(GradientModel, name="beatnet"):
         width: int = 64,
         dropout: float = 0.2,
         learning_rate: float = 6e-3,
-        weight_decay: float = 0.08,
+        weight_decay: float = 0.2,
         batch_beats: int = 3072,
         batches_per_epoch: int = 500,
     ) -> None:
@@ -51,18 +49,14 @@ class BeatNet(GradientModel, name="beatnet"):
         self.register_buffer("calibration", torch.tensor(IDENTITY))
 
     def forward(self, waves: Tensor, intervals_s: Tensor, runs: Tensor) -> Tensor:
-        """`Network.forward`, calibrated. `waves` has a row for every beat."""
+        """The first three columns of `Network.forward`, calibrated. `waves` has a row for every beat."""
         present = waves.abs().amax(1)[:, None, None] > 0
         slope, offset = torch.where(present, self.calibration[0], self.calibration[1]).unbind(2)
-        return self.network(waves, intervals_s, runs) * slope + offset
+        return self.network(waves, intervals_s, runs)[:, :3] * slope + offset
 
     def track(self, recording: Recording, progress: Progress | None = None) -> Track:
-        was_training = self.training
-        self.eval()
-        try:
+        with self.evaluating():
             return track_beats(self._logits, recording, progress)
-        finally:
-            self.train(was_training)
 
     def own_batches(self, records: Sequence[RecordRef], training: bool, seed: int) -> Iterable[Row]:
         count = self.settings["batches_per_epoch"]
@@ -71,16 +65,7 @@ class BeatNet(GradientModel, name="beatnet"):
         return batches if training else list(batches)
 
     def loss(self, batch: Row) -> Tensor:
-        logits = self.network(batch.waves, batch.intervals_s, batch.runs)
-        sums = logits.new_zeros(len(batch.wholes), 4)
-        sums = sums.index_add(0, batch.strips, torch.cat([logits, torch.ones_like(logits[:, :1])], 1))
-        beats = sums[:, 3:].detach()
-        # Each beat of a long strip counts for less, or ten-second strips would hardly count at all.
-        af, noise = _cross_entropy(logits[:, ::2], batch.targets, beats[batch.strips].rsqrt())
-        whole_af, other, whole_noise = _cross_entropy(
-            sums[:, :3] / beats.clamp(1), batch.wholes, beats.clamp(0, 1)
-        )
-        return af + 0.2 * noise + 0.2 * whole_af + 0.45 * other + 0.2 * whole_noise
+        return row_loss(self.network(batch.waves, batch.intervals_s, batch.runs), batch)
 
     def configure_optimizers(self) -> Any:
         groups = [
@@ -110,11 +95,3 @@ class BeatNet(GradientModel, name="beatnet"):
                 .cpu()
                 .numpy()
             )
-
-
-def _cross_entropy(logits: Tensor, targets: Tensor, weights: Tensor) -> Tensor:
-    """The weighted mean of each column, leaving out NaN targets."""
-    weights = weights * targets.isfinite()
-    smoothed = targets.nan_to_num() * (1 - _SMOOTHING) + _SMOOTHING / 2
-    losses = binary_cross_entropy_with_logits(logits, smoothed, weights, reduction="none")
-    return losses.sum(0) / weights.sum(0).clamp(min=1e-6)

@@ -11,6 +11,7 @@ from afdl.models.beatnet.features import (
     slow_or_fast,
     timing_features,
 )
+from afdl.models.beatnet.kinds import KINDS
 from afdl.models.beatnet.neighbours import Neighbours
 from afdl.models.precision import full_precision
 from afdl.signal.survey import WAVE_LENGTH
@@ -19,6 +20,8 @@ _CODE = 32
 _POOLED = 24
 _NEAR = (1, 2, 1, 4)
 _FAR = (13, 27, 5, 1)
+_JITTER = 0.3
+_EXACT = 3  # the first timing features: whether the interval is known, its length, and how many are near it
 
 
 def _dense(inputs: int, outputs: int) -> nn.Sequential:
@@ -28,6 +31,12 @@ def _dense(inputs: int, outputs: int) -> nn.Sequential:
 def _along_wave(inputs: int, outputs: int, size: int, stride: int) -> nn.Sequential:
     convolution = nn.Conv2d(inputs, outputs, (1, size), (1, stride), (0, (size - stride) // 2), bias=False)
     return nn.Sequential(convolution, nn.BatchNorm2d(outputs), nn.ReLU())
+
+
+def _jitter(features: Tensor, runs: Tensor) -> Tensor:
+    """A random offset for each feature of each run, or their means over a strip would be its fingerprint."""
+    offsets = _JITTER * features.std(0) * torch.randn_like(features)
+    return offsets[runs[: len(features)] % len(features)]
 
 
 class _AlongBeats(nn.Module):
@@ -57,13 +66,14 @@ class Network(nn.Module):
             _dense(_CODE + LIKENESS_FEATURES + 1 + TIMING_FEATURES, width), _dense(width, width)
         )
         self.near = nn.ModuleList(_AlongBeats(width, step) for step in _NEAR)
-        self.evidence = _dense(width, _POOLED)
+        self.kinds = nn.Linear(width, len(KINDS))
+        self.evidence = _dense(width, _POOLED - len(KINDS))
         self.merge = _dense(width + 3 * (_POOLED + 1) + _POOLED + 2, width)
         self.far = nn.ModuleList(_AlongBeats(width, step) for step in _FAR)
         self.head = nn.Linear(width + 2, 3)
 
     def forward(self, waves: Tensor, intervals_s: Tensor, runs: Tensor) -> Tensor:
-        """Logits of AF, of another abnormal rhythm and of noise: (beats, 3).
+        """Logits of AF, of another abnormal rhythm, of noise and of each kind of beat: (beats, 3 + KINDS).
 
         `intervals_s` and `runs` are (beats,). `waves` is (beats, WAVE_LENGTH), all zero for beats with no
         waveform; training puts those last and leaves their rows out.
@@ -81,13 +91,18 @@ class Network(nn.Module):
             # could still know a person by the shape of their beats.
             masks = self.dropout(torch.ones_like(code)) * self.dropout(torch.ones_like(code[:, :1])).sign()
             code = code * masks[runs[: len(code)] % len(code)]
+            likeness = likeness + _jitter(likeness, runs)
+            # Timing that has no waveform beside it stays exact: it is all there is to go by.
+            offsets = _jitter(timing[: len(waves), _EXACT:], runs) * present
+            timing = timing + pad(offsets, (_EXACT, 0, 0, len(runs) - len(waves)))
         shape = torch.cat([code, likeness, present], 1) * present
         beats = self.join(torch.cat([pad(shape, (0, 0, 0, runs.shape[0] - waves.shape[0])), timing], 1))
 
         for layer in self.near:
             beats = layer(beats, near)
+        kinds = self.kinds(beats)
+        evidence = torch.cat([self.evidence(beats), 3 * kinds.detach().sigmoid()], 1)
         # Means and not sums, so that ten seconds of a rhythm look like ten minutes of it, only less sure.
-        evidence = self.evidence(beats)
         sums = near.widen(torch.cat([evidence, torch.ones_like(beats[:, :1])], 1), 1)
         pooled = [beats, near.most_of_81(evidence), rate]
         for step in (3, 9, 27):
@@ -96,4 +111,4 @@ class Network(nn.Module):
         beats = self.merge(torch.cat(pooled, 1))
         for layer in self.far:
             beats = layer(beats, near)
-        return self.head(torch.cat([beats, rate], 1)).float()
+        return torch.cat([self.head(torch.cat([beats, rate], 1)), kinds], 1).float()
