@@ -7,6 +7,7 @@ import pytest
 import torch
 from hydra import compose, initialize_config_dir
 from omegaconf import OmegaConf
+from torch.overrides import TorchFunctionMode
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves, tree_map_only
 
@@ -116,11 +117,26 @@ class StaysOnDevice(TorchDispatchMode):
         return result
 
 
+class MakesNoTensorsOfLists(TorchFunctionMode):
+    """On a GPU that is a copy which waits. On the meta device it never reaches the dispatcher."""
+
+    def __torch_function__(self, function, types, args=(), kwargs=None):
+        assert function not in (torch.tensor, torch.Tensor.new_tensor), f"{function} copies from the CPU"
+        return function(*args, **(kwargs or {}))
+
+
 @pytest.mark.parametrize(
-    "leave", [lambda x: x.sum().item(), lambda x: x.cpu(), lambda x: x[x > 0], lambda x: torch.ones(2).to(x)]
+    "leave",
+    [
+        lambda x: x.sum().item(),
+        lambda x: x.cpu(),
+        lambda x: x[x > 0],
+        lambda x: torch.ones(2).to(x),
+        lambda x: x.new_tensor([1, 2]),
+    ],
 )
 def test_the_device_check_catches_syncs_and_copies(leave):
-    with pytest.raises((RuntimeError, AssertionError)), StaysOnDevice():
+    with pytest.raises((RuntimeError, AssertionError)), StaysOnDevice(), MakesNoTensorsOfLists():
         leave(torch.ones(2, device="meta"))
 
 
@@ -137,7 +153,7 @@ def test_the_training_step_stays_on_the_device_and_never_waits_for_it(name, extr
         torch.Tensor, lambda tensor: tensor.to("meta"), next(iter(batches or [some_examples(model)]))
     )
     model.to("meta").train()
-    with StaysOnDevice():
+    with StaysOnDevice(), MakesNoTensorsOfLists():
         model.loss(batch).backward()
     assert all(parameter.grad.is_meta for parameter in model.parameters())
 

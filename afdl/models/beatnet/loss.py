@@ -51,7 +51,11 @@ def _weighted(
     doubted: Tensor | float = 1.0,
 ) -> Tensor:
     """The sum over columns of their weighted means, leaving out NaN targets."""
-    importance, wrong_share = logits.new_tensor(list(outputs.values())).T
+    # Filled in on the device, as a copy from a list would wait for it.
+    importance, wrong_share = (
+        torch.stack([logits.new_full((), value) for value in column])
+        for column in zip(*outputs.values(), strict=True)
+    )
     weights = weights * targets.isfinite()
     losses = forgiving_cross_entropy(logits, targets.nan_to_num(), wrong_share * doubted)
     losses = losses + _PULL * (softplus(logits) + softplus(-logits))
