@@ -18,7 +18,6 @@ class Entry:
 SMALL_GOOGLENET = (
     "trainer.max_epochs=1 examples.per_epoch=2048 examples.per_validation=64 examples.per_record=2"
 )
-SMALL_TIMM = "trainer.max_epochs=1 examples.per_epoch=4096 examples.per_validation=64 examples.per_record=2"
 SMALL_BEATNET = "trainer.max_epochs=1"
 
 MODELS = [
@@ -33,8 +32,8 @@ MODELS = [
         Entry(f"rr_features, {classifier}", f"model=rr_features model.classifier={classifier}")
         for classifier in ("tree", "knn", "svm", "boosted")
     ),
-    Entry("timm, ImageNet weights", f"model=timm {SMALL_TIMM}"),
-    Entry("timm, random weights", f"model=timm model.pretrained=false {SMALL_TIMM}"),
+    Entry("timm, ImageNet weights", "model=timm"),
+    Entry("timm, random weights", "model=timm model.pretrained=false"),
     Entry(
         "googlenet, random weights",
         f"model=googlenet model.pretrained=false {SMALL_GOOGLENET}",
