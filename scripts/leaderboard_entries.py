@@ -32,8 +32,8 @@ MODELS = [
         Entry(f"rr_features, {classifier}", f"model=rr_features model.classifier={classifier}")
         for classifier in ("tree", "knn", "svm", "boosted")
     ),
-    Entry("timm, ImageNet weights", "model=timm"),
-    Entry("timm, random weights", "model=timm model.pretrained=false"),
+    Entry("timm, ImageNet weights", "model=timm trainer.max_epochs=4"),
+    Entry("timm, random weights", "model=timm model.pretrained=false trainer.max_epochs=4"),
     Entry(
         "googlenet, random weights",
         f"model=googlenet model.pretrained=false {SMALL_GOOGLENET}",

@@ -14,7 +14,7 @@ model:
   learning_rate: 1.0e-3
 
 trainer:
-  max_epochs: 4
+  max_epochs: 3
 
 examples:
   batch_size: 32
