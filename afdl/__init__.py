@@ -1,36 +1,32 @@
 """Train, compare and run atrial-fibrillation detectors on ECG. Research software, not a medical device."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from afdl.errors import AfdlError
-from afdl.version import __version__
+from afdl import aliases
+from afdl.errors import AfdlError as AfdlError
+from afdl.lazy import lazy_names
+from afdl.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from afdl.api import detect, load_detector
-    from afdl.detection.result import Result
-    from afdl.records.reading import read
-    from afdl.records.recording import Recording
-    from afdl.signal.beats import find_beats
+    from afdl.api import detect as detect
+    from afdl.api import load_detector as load_detector
+    from afdl.detection.result import Result as Result
+    from afdl.records.reading import read as read
+    from afdl.records.recording import Recording as Recording
+    from afdl.signal.beats import find_beats as find_beats
 
-__all__ = ["AfdlError", "Recording", "Result", "__version__", "detect", "find_beats", "load_detector", "read"]
+__all__, __getattr__, __dir__ = lazy_names(
+    __name__,
+    {
+        "AfdlError": "errors",
+        "Recording": "records.recording",
+        "Result": "detection.result",
+        "__version__": "version",
+        "detect": "api",
+        "find_beats": "signal.beats",
+        "load_detector": "api",
+        "read": "records.reading",
+    },
+)
 
-# Loaded on first use, so that each command pays only for the libraries it needs.
-_HOMES = {
-    "Recording": "afdl.records.recording",
-    "Result": "afdl.detection.result",
-    "detect": "afdl.api",
-    "find_beats": "afdl.signal.beats",
-    "load_detector": "afdl.api",
-    "read": "afdl.records.reading",
-}
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'afdl' has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
-
-
-def __dir__() -> list[str]:
-    return __all__
+aliases.install()

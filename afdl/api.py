@@ -12,10 +12,11 @@ from afdl.detection.exported import ExportedDetector
 from afdl.detection.result import Result
 from afdl.detection.track import Detector, Progress
 from afdl.errors import AfdlError
+from afdl.records.limits import check_rate
 from afdl.records.reading import open_recording
 from afdl.records.recording import Recording
 from afdl.shipped import CHECKPOINTS
-from afdl.signal.checks import check_rate, one_lead
+from afdl.signal.checks import one_lead
 
 PathName = str | os.PathLike[str]
 

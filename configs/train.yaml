@@ -36,7 +36,7 @@ hydra:
     chdir: false
   callbacks:
     ranking:
-      _target_: afdl.training.sweep.Ranking
+      _target_: afdl.training.launch.sweep.Ranking
   help:
     app_name: afdl train
     header: "Train a model, as in: afdl train model=wcae wavelet=sym4 data=cinc2017\n"

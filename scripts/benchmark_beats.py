@@ -14,10 +14,10 @@ from numpy.typing import NDArray
 from scipy.signal import butter, sosfiltfilt
 
 import afdl
-from afdl.data.catalog import list_records
+from afdl.data.sources.catalog import list_records
 from afdl.evaluation.beats import pool_beats, score_beats
 from afdl.signal.beats import METHODS
-from afdl.signal.cascade import NETWORK
+from afdl.signal.beats.cascade import NETWORK
 from afdl.signal.runtime import open_session
 
 Finder = Callable[[NDArray[np.float64], float], NDArray[np.int64]]

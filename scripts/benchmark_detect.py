@@ -18,7 +18,7 @@ import sleepecg
 from numpy.typing import NDArray
 
 import afdl
-from afdl.data.catalog import list_records
+from afdl.data.sources.catalog import list_records
 
 RATE_HZ = 360
 DAY = 86_400 * RATE_HZ

@@ -15,12 +15,12 @@ import torch
 from torch import Tensor, nn
 from torch.utils.data import DataLoader, Dataset
 
-from afdl.data.batches import Batches
 from afdl.data.corpus import open_corpus
-from afdl.data.examples import Kind
+from afdl.data.examples import ExampleType
+from afdl.data.examples.index import Examples
+from afdl.data.examples.sampler import BatchSampler
 from afdl.data.module import Selection
-from afdl.data.stretches import Examples
-from afdl.models.afibnet import AfibNet
+from afdl.models.afibnet import AFIBNet
 from afdl.models.wcae import WCAE
 from afdl.training.fitting import has_bf16
 from scripts.plain_models import PlainWCAE, plain_bispectrum
@@ -44,7 +44,7 @@ class PlainWindows(Dataset[Tensor]):
         return self.windows[index]
 
 
-def simulated_examples(kind: Kind) -> Examples:
+def simulated_examples(kind: ExampleType) -> Examples:
     corpus = open_corpus({"name": "simulated", "people": 20})
     examples = Selection(corpus, kind).examples(corpus.records)
     assert examples is not None
@@ -84,7 +84,7 @@ def report(work: str, count: int, plain_s: float, tuned_s: float, target: int) -
 def time_wcae(clock: Clock, bf16: bool) -> None:
     tuned, plain, count = WCAE(), PlainWCAE(), BATCH * STEPS
     examples = simulated_examples(tuned.examples)
-    batches = Batches([examples], BATCH, count, seed=0)
+    batches = BatchSampler([examples], BATCH, count, seed=0)
     loader = DataLoader(PlainWindows(examples.batch(np.arange(count)).samples), BATCH, shuffle=True)
     plain_s, tuned_s, cutting_s = median_seconds(
         clock,
@@ -104,7 +104,7 @@ def time_wcae(clock: Clock, bf16: bool) -> None:
 
 
 def time_bispectrum(clock: Clock) -> None:
-    model, plain_count = AfibNet(), 4
+    model, plain_count = AFIBNet(), 4
     segments = simulated_examples(model.examples).batch(np.arange(BATCH)).samples
     plain_s, tuned_s = median_seconds(
         clock,

@@ -11,8 +11,8 @@ from statistics import fmean
 from afdl.atomic import atomic_path, write_text
 from afdl.cli.compare import measure_speeds
 from afdl.evaluation.leaderboard import build_board
-from afdl.evaluation.leaderboard_plot import save_plot
-from afdl.evaluation.leaderboard_text import markdown
+from afdl.evaluation.leaderboard.plot import save_plot
+from afdl.evaluation.leaderboard.text import markdown
 from afdl.evaluation.runs import Run, read_run
 from scripts.leaderboard_entries import LEAK, MODELS, WCAE_SWEEP, Entry
 

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 import afdl
-from afdl.data.catalog import RecordRef, list_records
+from afdl.data.sources.catalog import RecordRef, list_records
 from afdl.detection.analysis import conclude
 from afdl.evaluation.challenge import challenge_score
 from afdl.evaluation.episodes import Score, pool, score_record

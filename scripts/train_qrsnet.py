@@ -8,12 +8,12 @@ import numpy as np
 import torch
 from torch.nn.functional import binary_cross_entropy_with_logits
 
-from afdl.data.catalog import list_records
-from afdl.data.synthesis.beat_examples import LENGTH, BeatExamples, plain_beats
-from afdl.data.synthesis.strips import load_strips
-from afdl.models.qrsnet import QrsNet
-from afdl.signal.cascade import NETWORK
-from afdl.training.onnx_file import write_onnx
+from afdl.data.augmentation.beat_examples import LENGTH, BeatExamples, plain_beats
+from afdl.data.augmentation.strips import load_strips
+from afdl.data.sources.catalog import list_records
+from afdl.models.layers.qrsnet import QrsNet
+from afdl.signal.beats.cascade import NETWORK
+from afdl.training.export import write_onnx
 
 BATCH = 32
 POOL = 4096

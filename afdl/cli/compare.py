@@ -15,8 +15,8 @@ from afdl.atomic import write_text
 from afdl.data.simulation import simulate
 from afdl.detection.track import Detector
 from afdl.errors import AfdlError
-from afdl.evaluation import leaderboard_text
 from afdl.evaluation.leaderboard import build_board
+from afdl.evaluation.leaderboard import text as leaderboard_text
 from afdl.evaluation.runs import VIEWS, Run, find_runs
 from afdl.printable import printable
 from afdl.records.recording import Recording
@@ -40,7 +40,7 @@ def main(argv: list[str]) -> int:
     for warning in board.warnings:
         print(printable(f"Warning: {warning}"))
 
-    from afdl.evaluation.leaderboard_plot import save_plot
+    from afdl.evaluation.leaderboard.plot import save_plot
 
     write_text(arguments.output / "leaderboard.md", leaderboard_text.markdown(board))
     write_text(arguments.output / "leaderboard.csv", leaderboard_text.csv(board))

@@ -7,8 +7,8 @@ from rich.console import Console
 from rich.table import Table
 
 from afdl.cli.terminal import print_error
-from afdl.data.catalog import list_records
-from afdl.data.databases import DATABASES, Database, data_folder
+from afdl.data.sources.catalog import list_records
+from afdl.data.sources.databases import DATABASES, Database, data_folder
 from afdl.errors import AfdlError
 from afdl.printable import printable
 

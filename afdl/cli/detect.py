@@ -8,9 +8,9 @@ from collections import Counter
 from contextlib import closing, redirect_stdout
 
 from afdl import api
-from afdl.cli.batch import run_all
-from afdl.cli.destinations import Plan, plan
-from afdl.cli.job import Outcome, Settings
+from afdl.batch.destinations import Plan, plan
+from afdl.batch.runner import run_all
+from afdl.batch.task import Outcome, Settings
 from afdl.cli.progress import ProgressBar
 from afdl.cli.terminal import print_error
 from afdl.printable import printable
@@ -23,10 +23,10 @@ def main(argv: list[str]) -> int:
     settings = Settings(arguments.model, arguments.lead, arguments.rate, arguments.intervals, arguments.beats)
     work = plan(arguments.inputs, settings, arguments.report, arguments.csv, arguments.annotations)
     outcomes = []
-    with ProgressBar(len(work.jobs)) as bar:
+    with ProgressBar(len(work.tasks)) as bar:
         with redirect_stdout(sys.stderr):
             detector = api.load_detector(settings.model)
-        with closing(run_all(work.jobs, settings, detector, arguments.jobs, bar.update)) as running:
+        with closing(run_all(work.tasks, settings, detector, arguments.jobs, bar.update)) as running:
             for outcome in running:
                 outcomes.append(outcome)
                 with bar.hidden():
@@ -39,7 +39,7 @@ def main(argv: list[str]) -> int:
 
 def _print_outcome(outcome: Outcome, as_json: bool) -> None:
     if as_json:
-        print(json.dumps(outcome.figures), flush=True)
+        print(json.dumps(outcome.fields), flush=True)
     elif outcome.lines:
         print(*outcome.lines, "", sep="\n", flush=True)
     for error in outcome.errors:
@@ -48,15 +48,15 @@ def _print_outcome(outcome: Outcome, as_json: bool) -> None:
 
 def _write_overviews(work: Plan, outcomes: list[Outcome]) -> None:
     if work.csv:
-        write_csv([outcome.figures for outcome in outcomes], work.csv)
+        write_csv([outcome.fields for outcome in outcomes], work.csv)
     if work.index:
         from afdl.report.page import write_index
 
-        write_index([(outcome.figures, outcome.report) for outcome in outcomes], work.index)
+        write_index([(outcome.fields, outcome.report) for outcome in outcomes], work.index)
 
 
 def _print_closing(work: Plan, outcomes: list[Outcome]) -> None:
-    verdicts = Counter(outcome.figures.get("verdict", "failed") for outcome in outcomes)
+    verdicts = Counter(outcome.fields.get("verdict", "failed") for outcome in outcomes)
     if len(outcomes) > 1:
         kinds = [kind for kind in (*wording.VERDICTS, "failed") if verdicts[kind]]
         tally = ", ".join(f"{verdicts[kind]:,} {'AF' if kind == 'af' else kind}" for kind in kinds)

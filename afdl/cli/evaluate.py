@@ -27,9 +27,9 @@ def main(argv: list[str]) -> int:
     from rich.console import Console
 
     from afdl.evaluation.episode_table import score_table
-    from afdl.training.analyser import Analyser
-    from afdl.training.console import number, print_cautions, print_figures, quiet_libraries, say
-    from afdl.training.evaluation import evaluate
+    from afdl.training.console import number, print_cautions, print_metrics, quiet_libraries, say
+    from afdl.training.scoring.analyser import Analyser
+    from afdl.training.scoring.evaluate import evaluate
 
     analyser = Analyser(options.lead, options.intervals, options.skip_s, options.flutter)
     with quiet_libraries():
@@ -41,7 +41,7 @@ def main(argv: list[str]) -> int:
         return 0
     say(*notes)
     negatives = " and ".join(metrics["negatives"])
-    print_figures(f"{metrics['model']} on {metrics['data']}, AF against {negatives}", metrics["test"])
+    print_metrics(f"{metrics['model']} on {metrics['data']}, AF against {negatives}", metrics["test"])
     say(
         "Stored thresholds: {threshold:.4g} by window, {recording_threshold:.4g} by recording.".format(
             **metrics

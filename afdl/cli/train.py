@@ -1,6 +1,6 @@
 """`afdl train`: its arguments are Hydra's."""
 
-from afdl.training.entry import train
+from afdl.training.launch.entry import train
 
 
 def main(argv: list[str]) -> int:

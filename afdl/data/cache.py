@@ -20,7 +20,7 @@ from rich.progress import track
 from afdl.atomic import atomic_path, write_text
 from afdl.errors import AfdlError
 
-FORMAT_VERSION = 1
+CACHE_VERSION = 1
 # Mapping pages again costs several times as much as copying them, so a small file stays mapped.
 _KEPT_BYTES = 2**28
 
@@ -58,7 +58,7 @@ class MappedArray:
 def cache_folder() -> Path:
     """`AFDL_CACHE`, or else a folder in the user's cache."""
     root = os.environ.get("AFDL_CACHE") or platformdirs.user_cache_path("afdl-prepared", appauthor=False)
-    return Path(root).expanduser() / f"v{FORMAT_VERSION}"
+    return Path(root).expanduser() / f"v{CACHE_VERSION}"
 
 
 def cached(title: str, key: object, build: Callable[[BinaryIO], Any]) -> tuple[Any, Path]:

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from afdl.data.catalog import list_records
-from afdl.data.survey import Label, Record, survey
+from afdl.data.labels import Label, Record, label_records
+from afdl.data.sources.catalog import list_records
 from afdl.errors import AfdlError
 
 _MIX_KEYS = {"databases": set(Label), "normal_from": {Label.NORMAL}, "af_from": {Label.AF}}
@@ -39,7 +39,7 @@ def open_corpus(config: Mapping[str, Any]) -> Corpus:
     notes: list[str] = []
     for database, labels in offered.items():
         listing = list_records(database, **settings_of.get(database, {}))
-        usable, faults = survey(database, listing.records)
+        usable, faults = label_records(database, listing.records)
         faults = {**listing.skipped, **faults}
         found = [f"{database}: {len(usable):,} records found.", *listing.notes, *describe_skips(faults)]
         if not usable:

@@ -1,4 +1,4 @@
-"""The DataModule: a corpus, its split, and the examples that one model takes from each side."""
+"""The DataModule: a corpus, its split, and the examples that one model takes from each subset."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 from pytorch_lightning import LightningDataModule
 
-from afdl.data.batches import Batches
 from afdl.data.corpus import Corpus, describe_skips
-from afdl.data.examples import Kind, TrackCells, check_range
-from afdl.data.listing import RecordRef
-from afdl.data.splits import SIDES, Split, split_people
-from afdl.data.store import store_examples
-from afdl.data.stretches import Examples
-from afdl.data.survey import Label, Record
+from afdl.data.examples import ExampleType, TrackCells
+from afdl.data.examples.index import Examples
+from afdl.data.examples.sampler import BatchSampler
+from afdl.data.examples.store import store_examples
+from afdl.data.labels import Label, Record
+from afdl.data.sources.listing import RecordRef
+from afdl.data.splits import SUBSETS, Split, split_people
 from afdl.errors import AfdlError
+from afdl.settings import check_range
 
 OwnBatches = Callable[[Sequence[RecordRef], bool, int], Iterable[Any] | None]
 
@@ -60,7 +61,7 @@ class _Listed:
 class Selection:
     """What one kind of example finds in a corpus."""
 
-    def __init__(self, corpus: Corpus, kind: Kind) -> None:
+    def __init__(self, corpus: Corpus, kind: ExampleType) -> None:
         self.corpus, self.kind = corpus, kind
         self.skipped = dict(corpus.skipped)
         self.notes: list[str] = []
@@ -96,11 +97,11 @@ class EcgData(LightningDataModule):
         self.selection, self.sampling, self.seed = selection, sampling, seed
         self._own_batches = own_batches
         self._normal_only = normal_only
-        self.training_batches: Batches | None = None
+        self.training_batches: BatchSampler | None = None
         records = selection.corpus.records
         if split.by == "person":
             self.records = split_people(records, split)
-            self.examples = {side: selection.examples(self.records[side]) for side in SIDES}
+            self.examples = {subset: selection.examples(self.records[subset]) for subset in SUBSETS}
         else:
             self._split_examples(selection, split)
         negatives = sampling.negative_labels
@@ -112,65 +113,69 @@ class EcgData(LightningDataModule):
         self._require("test", [Label.AF, *negatives], "labelled rhythm")
 
     def train_dataloader(self) -> Iterable[Any]:
-        own = self._own("train")
-        if own is not None:
-            return own
+        batches = self._model_batches("train")
+        if batches is not None:
+            return batches
         self.training_batches = self._batches("train", self.sampling.per_epoch)
         return self.training_batches
 
     def val_dataloader(self) -> Iterable[Any]:
-        own = self._own("val")
-        return self._batches("val", self.sampling.per_validation) if own is None else own
+        batches = self._model_batches("val")
+        return self._batches("val", self.sampling.per_validation) if batches is None else batches
 
-    def _own(self, side: str) -> Iterable[Any] | None:
+    def _model_batches(self, subset: str) -> Iterable[Any] | None:
         if self._own_batches is None:
             return None
         seed = self.seed + (self.trainer.global_rank if self.trainer else 0)
-        batches = self._own_batches([record.ref for record in self.records[side]], side == "train", seed)
+        batches = self._own_batches([record.ref for record in self.records[subset]], subset == "train", seed)
         # Lightning would take a list of batches for a list of loaders.
         return _Listed(batches) if isinstance(batches, Sequence) else batches
 
-    def _batches(self, side: str, per_epoch: int | None) -> Batches:
-        examples, negatives = self.examples[side], self.sampling.negative_labels
+    def _batches(self, subset: str, per_epoch: int | None) -> BatchSampler:
+        examples, negatives = self.examples[subset], self.sampling.negative_labels
         if examples is None:
             raise AfdlError("A model that takes TrackCells must supply batches. Define its own_batches.")
-        if side == "train" and self.sampling.per_training:
+        if subset == "train" and self.sampling.per_training:
             examples = examples.thinned(self.sampling.per_training)
         if self._normal_only:
             classes = [[Label.NORMAL]]
         else:
             classes = [negatives, [Label.AF]] if self.sampling.balanced else [[*negatives, Label.AF]]
-        return Batches(
+        return BatchSampler(
             [examples.having("label", labels) for labels in classes],
             self.sampling.batch_size,
             per_epoch,
             self.seed,
             rank=self.trainer.global_rank if self.trainer else 0,
             processes=self.trainer.world_size if self.trainer else 1,
-            repeat=side == "val",
+            repeat=subset == "val",
         )
 
     def _split_examples(self, selection: Selection, split: Split) -> None:
-        """Deal examples at random, class by class, with no regard to whose they are."""
+        """Assign examples at random, class by class, with no regard to whose they are."""
         records = selection.corpus.records
         examples = selection.examples(records)
         if examples is None:
-            raise AfdlError(f"split={split.name} deals out examples, and this model takes whole recordings.")
+            raise AfdlError(
+                f"split={split.name} assigns single examples, and this model takes whole recordings."
+            )
         labels, random = examples.column("label"), np.random.default_rng(split.seed)
-        sides = np.empty(len(labels), np.int64)
+        subsets = np.empty(len(labels), np.int64)
         for label in Label:
-            own = random.permutation(np.flatnonzero(labels == label))
-            sides[own] = split.deal(len(own))
-        dealt = {side: examples.take(np.flatnonzero(sides == index)) for index, side in enumerate(SIDES)}
-        self.examples = dict(dealt)
+            members = random.permutation(np.flatnonzero(labels == label))
+            subsets[members] = split.assign(len(members))
+        assigned = {
+            subset: examples.take(np.flatnonzero(subsets == index)) for index, subset in enumerate(SUBSETS)
+        }
+        self.examples = dict(assigned)
         self.records = {
-            side: [records[place] for place in np.unique(own.stretches["record"])]
-            for side, own in dealt.items()
+            subset: [records[place] for place in np.unique(members.index_rows["record"])]
+            for subset, members in assigned.items()
         }
 
-    def _require(self, side: str, labels: list[Label], what: str) -> None:
-        if not labels_in(self.records[side], self.examples[side]).intersection(labels):
-            name = {"train": "training", "val": "validation", "test": "test"}[side]
+    def _require(self, subset: str, labels: list[Label], what: str) -> None:
+        if not labels_in(self.records[subset], self.examples[subset]).intersection(labels):
+            name = {"train": "training", "val": "validation", "test": "test"}[subset]
             message = (
                 f"data={self.selection.corpus.name}: the {name} side of the split has no {what} that this "
                 "model can use. It takes at least three usable people with AF and three without: add "
@@ -183,4 +188,4 @@ def labels_in(records: Sequence[Record], examples: Examples | None) -> set[Label
     """The classes of `examples`, or of `records` for a model that is scored on its tracks."""
     if examples is None:
         return {label for record in records for *_, label in record.offered_spans}
-    return set(map(Label, np.unique(examples.stretches["label"])))
+    return set(map(Label, np.unique(examples.index_rows["label"])))

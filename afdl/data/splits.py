@@ -8,16 +8,16 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from afdl.data.examples import check_range
-from afdl.data.survey import Label, Record
+from afdl.data.labels import Label, Record
 from afdl.errors import AfdlError
+from afdl.settings import check_range
 
-SIDES = ("train", "val", "test")
+SUBSETS = ("train", "val", "test")
 
 
 @dataclass(frozen=True)
 class Split:
-    """The keys of configs/split. Shares are of the whole; with `folds`, one fold is the test side."""
+    """The keys of configs/split. Shares are of the whole; with `folds`, one fold is the test subset."""
 
     name: str = "person"
     by: str = "person"
@@ -39,39 +39,41 @@ class Split:
         if self.val + (1 / self.folds if self.folds else self.test) >= 1:
             raise AfdlError("split.val and the test share leave nothing to train on. Lower one of them.")
 
-    def deal(self, count: int) -> NDArray[np.int64]:
-        """The index in `SIDES` for each of `count` shuffled items. Three or more reach every side."""
-        sides = np.zeros(count, np.int64)
+    def assign(self, count: int) -> NDArray[np.int64]:
+        """The index in `SUBSETS` for each of `count` shuffled items. Three or more reach every subset."""
+        subsets = np.zeros(count, np.int64)
         if self.folds:
-            sides[self.fold :: self.folds] = 2
+            subsets[self.fold :: self.folds] = 2
         elif count >= 3:
-            sides[: min(max(round(count * self.test), 1), count - 2)] = 2
-        # Each fold starts its validation side at another place.
-        rest = np.roll(np.flatnonzero(sides == 0), -(self.fold * count // (self.folds or 1)))
+            subsets[: min(max(round(count * self.test), 1), count - 2)] = 2
+        # Each fold starts its validation subset at another place.
+        rest = np.roll(np.flatnonzero(subsets == 0), -(self.fold * count // (self.folds or 1)))
         if len(rest) >= 2:
-            sides[rest[: min(max(round(count * self.val), 1), len(rest) - 1)]] = 1
-        return sides
+            subsets[rest[: min(max(round(count * self.val), 1), len(rest) - 1)]] = 1
+        return subsets
+
+    deal = assign  # its released name
 
 
 def split_people(records: Sequence[Record], split: Split) -> dict[str, list[Record]]:
-    """The records of each side, stratified by class within each database.
+    """The records of each subset, stratified by class within each database.
 
-    A person's side depends on the split's settings and on their own database, and on nothing else: not the
+    A person's subset depends on the split's settings and on their own database, and on nothing else: not the
     model, the training seed or the rest of a mix.
     """
     by_person = defaultdict(list)
     for record in records:
         by_person[record.ref.person].append(record)
     strata = defaultdict(list)
-    for person, own in by_person.items():
-        strata[own[0].ref.database, _stratum(own)].append(person)
-    side_of: dict[str, int] = {}
+    for person, theirs in by_person.items():
+        strata[theirs[0].ref.database, _stratum(theirs)].append(person)
+    subset_of: dict[str, int] = {}
     for people in strata.values():
         people.sort(key=lambda person: hashlib.sha256(f"{split.seed}:{person}".encode()).digest())
-        side_of.update(zip(people, split.deal(len(people)), strict=True))
+        subset_of.update(zip(people, split.assign(len(people)), strict=True))
     return {
-        side: [record for record in records if side_of[record.ref.person] == index]
-        for index, side in enumerate(SIDES)
+        subset: [record for record in records if subset_of[record.ref.person] == index]
+        for index, subset in enumerate(SUBSETS)
     }
 
 

@@ -6,14 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from afdl.detection.decoding import decode, log_odds, sigmoid
-from afdl.detection.plausibility import check_heart_rate
+from afdl.detection.plausibility import checked
 from afdl.detection.readable import SHORTEST_READABLE_S, unreadable_time
 from afdl.detection.result import CLINICAL_EPISODE_S, Result, Verdict, is_clinical
 from afdl.detection.spans import Spans, as_tuple, complement, covered, merged, where
 from afdl.detection.track import Detector, Progress, Track
+from afdl.records.limits import check_rate
 from afdl.records.recording import Recording
-from afdl.signal.checks import check_rate
-from afdl.signal.survey import intervals_before, survey
+from afdl.signal.beat_stream import intervals_before, stream_beats
 
 # In log odds times seconds. A new episode needs six seconds of sure AF, or longer if less sure; and more
 # from intervals alone, in which a burst of extra beats looks the same.
@@ -24,8 +24,7 @@ def analyse(recording: Recording, detector: Detector, progress: Progress | None 
     """The verdict is `af` when there is a clinical episode, or when most of the readable time is AF."""
     if recording.signal is not None:
         check_rate(recording.rate_hz, recording.source)
-    result = conclude(recording, detector.track(recording, progress))
-    check_heart_rate(recording, result)
+    result = checked(recording, conclude(recording, detector.track(recording, progress)))
     if progress:
         progress(1.0)
     return result
@@ -79,7 +78,7 @@ def conclude(recording: Recording, track: Track) -> Result:
     return replace(
         nothing,
         verdict=verdict,
-        af_probability=float(sigmoid(_likeliest_stretch(logits, judged_s))),
+        af_probability=float(sigmoid(_likeliest_span(logits, judged_s))),
         af_burden=burden,
         heart_rate_bpm=float(60 / intervals_s[intervals_s > 0].mean(dtype=float))
         if intervals_s.any()
@@ -93,13 +92,13 @@ def conclude(recording: Recording, track: Track) -> Result:
 def _beats_and_unreadable(recording: Recording, track: Track) -> tuple[NDArray[np.float64], Spans]:
     if track.beats_s is not None:
         return track.beats_s, merged(track.unreadable)
-    pieces = [(piece.beats_s, piece.gaps_s) for piece in survey(recording)]
+    pieces = [(piece.beats_s, piece.gaps_s) for piece in stream_beats(recording)]
     beats_s = np.concatenate([np.zeros(0), *(beats_s for beats_s, _ in pieces)])
     gaps_s = merged(track.unreadable, *(gaps_s for _, gaps_s in pieces))
     return beats_s, unreadable_time(beats_s, gaps_s, recording.duration_s)
 
 
-def _likeliest_stretch(logits: NDArray[np.float64], judged_s: NDArray[np.float64]) -> float:
+def _likeliest_span(logits: NDArray[np.float64], judged_s: NDArray[np.float64]) -> float:
     """The highest mean log odds over 30 s of readable time, or the mean if there is less."""
     time_s = np.concatenate([[0], np.cumsum(judged_s)])
     evidence = np.concatenate([[0], np.cumsum(np.nan_to_num(logits) * judged_s)])

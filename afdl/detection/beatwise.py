@@ -12,10 +12,10 @@ from afdl.detection.result import CLINICAL_EPISODE_S
 from afdl.detection.spans import as_tuple, merged, where
 from afdl.detection.track import Progress, Track
 from afdl.records.recording import Recording, Samples
-from afdl.signal.survey import WAVE_LENGTH, intervals_before, survey
-from afdl.signal.threads import map_in_order
+from afdl.signal.beat_stream import WAVE_LENGTH, intervals_before, stream_beats
+from afdl.signal.runtime import map_in_order
 
-Network = Callable[[Samples, Samples, NDArray[np.int64]], Samples]
+BeatLogits = Callable[[Samples, Samples, NDArray[np.int64]], Samples]
 """Waves, intervals and run numbers, to (beats, 3) log odds of AF, of another rhythm and of noise."""
 
 CONTEXT_BEATS = 112
@@ -34,7 +34,7 @@ class Judged(NamedTuple):
     buried: NDArray[np.bool_]
 
 
-def track_beats(network: Network, recording: Recording, progress: Progress | None = None) -> Track:
+def track_beats(network: BeatLogits, recording: Recording, progress: Progress | None = None) -> Track:
     """A cell for each beat, reaching halfway to its neighbours."""
     return to_track(judge_beats(network, recording, progress), recording)
 
@@ -64,14 +64,14 @@ def with_caution(logits: Samples, duration_s: float) -> Samples:
     return np.stack([af - against_af, np.maximum(other, af), noise + towards_noise], 1)
 
 
-def judge_beats(network: Network, recording: Recording, progress: Progress | None = None) -> Judged:
+def judge_beats(network: BeatLogits, recording: Recording, progress: Progress | None = None) -> Judged:
     """Every beat's logits. Waves are held only until their beats have been judged."""
     all_beats_s, logits = [np.zeros(0)], [np.zeros((0, 3), np.float32)]
     gaps_s = np.zeros((0, 2))
     beats_s, waves = np.zeros(0), [np.zeros((0, WAVE_LENGTH), np.float32)]
     buried = [np.zeros(0, np.bool_)]
     done = 0  # of the beats in hand, those kept only as context
-    for piece in survey(recording):
+    for piece in stream_beats(recording):
         all_beats_s.append(piece.beats_s)
         beats_s, gaps_s = np.concatenate([beats_s, piece.beats_s]), np.concatenate([gaps_s, piece.gaps_s])
         waves.append(piece.waves)
@@ -92,7 +92,7 @@ def judge_beats(network: Network, recording: Recording, progress: Progress | Non
 
 
 def _judge(
-    network: Network, waves: Samples, intervals_s: Samples, first: int, stop: int
+    network: BeatLogits, waves: Samples, intervals_s: Samples, first: int, stop: int
 ) -> Iterator[Samples]:
     runs = np.cumsum(intervals_s == 0)
 

@@ -10,10 +10,10 @@ from afdl.detection.beatwise import track_beats
 from afdl.detection.track import Progress, Track
 from afdl.errors import AfdlError
 from afdl.records.recording import Recording, Samples
+from afdl.signal.beat_stream import WAVE_LENGTH
 from afdl.signal.runtime import open_session
-from afdl.signal.survey import WAVE_LENGTH
 
-FORMAT_VERSION = 1
+EXPORT_VERSION = 1
 INPUTS = ("waves", "intervals_s", "runs")
 _LARGEST_BYTES = 256 << 20
 _REMEDY = "Write it again with `afdl export`."
@@ -29,7 +29,7 @@ class ExportedDetector:
             self._session = open_session(path)
             metadata = self._session.get_modelmeta().custom_metadata_map
             version = int(metadata["afdl_format_version"])
-            if version <= FORMAT_VERSION:
+            if version <= EXPORT_VERSION:
                 self.name: str = metadata["model"]
                 self.seen_people: tuple[str, ...] = tuple(json.loads(metadata["seen_people"]))
                 trial = self.logits(
@@ -39,9 +39,9 @@ class ExportedDetector:
                     raise ValueError("its output is not finite")
         except Exception as error:  # onnxruntime's errors share no narrower base
             raise AfdlError(f"{path}: is damaged, or is not a model exported by afdl. {_REMEDY}") from error
-        if version > FORMAT_VERSION:
+        if version > EXPORT_VERSION:
             raise AfdlError(
-                f"{path}: has format version {version}, newer than {FORMAT_VERSION}. Upgrade afdl."
+                f"{path}: has format version {version}, newer than {EXPORT_VERSION}. Upgrade afdl."
             )
 
     def logits(self, waves: Samples, intervals_s: Samples, runs: NDArray[np.int64]) -> Samples:

@@ -5,15 +5,21 @@ import numpy as np
 from afdl.detection.result import Result
 from afdl.errors import AfdlError
 from afdl.records.recording import Recording, Signal
-from afdl.signal.cascade import locate
-from afdl.signal.clean import RATE_HZ, clean, cleaned_length
-from afdl.signal.survey import WAVE_ORIGIN, cut_waves
+from afdl.signal.beat_stream import WAVE_ORIGIN, cut_waves
+from afdl.signal.beats.cascade import locate
+from afdl.signal.clean import DETECTION_RATE_HZ, clean, cleaned_length
 
 _POSSIBLE_BPM = (25.0, 260.0)
 _FOLLOWED_BPM = 200.0  # a real heart this fast is still followed beat by beat
 _ORDINARY_BPM = (40.0, 150.0)
 _TRIED_HZ = (64.0, 128.0, 256.0, 512.0, 1024.0, 2048.0)
 _EXCERPT_S = 60.0
+
+
+def checked(recording: Recording, result: Result) -> Result:
+    """`result`, once the recording has passed every check."""
+    check_heart_rate(recording, result)
+    return result
 
 
 def check_heart_rate(recording: Recording, result: Result) -> None:
@@ -45,12 +51,12 @@ def check_heart_rate(recording: Recording, result: Result) -> None:
 def _plain_heart_rate(signal: Signal, tried_hz: float) -> tuple[float, float]:
     """How alike the beats are if the rate is `tried_hz`, and beats per sample; zeros if no plain ECG."""
     length = cleaned_length(len(signal), tried_hz)
-    start = max(length - int(_EXCERPT_S * RATE_HZ), 0) // 2
+    start = max(length - int(_EXCERPT_S * DETECTION_RATE_HZ), 0) // 2
     ecg, missing = clean(signal, tried_hz, start, length - start)
     beats = locate(ecg, missing) if len(ecg) else np.zeros(0)
     if len(beats) < 10:
         return 0.0, 0.0
-    intervals_s = np.diff(beats) / RATE_HZ
+    intervals_s = np.diff(beats) / DETECTION_RATE_HZ
     typical_s = float(np.median(intervals_s))
     waves = cut_waves(ecg, beats)[:, WAVE_ORIGIN - 12 : WAVE_ORIGIN + 13].astype(float)
     waves -= waves.mean(axis=1, keepdims=True)

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from afdl.detection.spans import Spans, complement, merged
 from afdl.records.recording import Samples
-from afdl.signal.survey import LONGEST_INTERVAL_S, WAVE_ORIGIN
+from afdl.signal.beat_stream import LONGEST_INTERVAL_S, WAVE_ORIGIN
 
 SHORTEST_READABLE_S = 4.0
 _FEWEST_BEATS = 4
@@ -29,8 +29,8 @@ def spread_noise(
     silence_before = np.diff(beats_s, prepend=0) > LONGEST_INTERVAL_S
     seeds = noisy | (buried & (silence_before | np.roll(silence_before, -1)))
     spoilt = noisy | buried
-    stretches = np.cumsum(~spoilt)
-    return spoilt & np.isin(stretches, stretches[seeds])
+    runs = np.cumsum(~spoilt)
+    return spoilt & np.isin(runs, runs[seeds])
 
 
 def unreadable_time(beats_s: NDArray[np.float64], known: Spans, duration_s: float) -> Spans:

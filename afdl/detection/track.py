@@ -25,7 +25,7 @@ class Track:
     other_probability: NDArray[np.float32] | None = None
     """For each cell, how likely a rhythm that is not AF is abnormal, from models that can tell."""
     beats_s: NDArray[np.float64] | None = None
-    """Set, with `unreadable`, by a model that has already surveyed the recording, to save doing it twice."""
+    """Set, with `unreadable`, by a model that has already found the beats, to save doing it twice."""
     unreadable: tuple[Span, ...] = ()
 
 

@@ -23,14 +23,14 @@ def score_beats(
     reference, detected = _times(reference_s), _times(detected_s)
     errors_ms = 1000 * _matched_errors_s(reference, detected, tolerance_s + _ROUNDING_S)
     moments = [errors_ms.sum(), np.square(errors_ms).sum(), np.abs(errors_ms).sum()]
-    return _figures(len(reference), len(detected), len(errors_ms), *map(float, moments))
+    return _metrics(len(reference), len(detected), len(errors_ms), *map(float, moments))
 
 
 def pool_beats(scores: Iterable[Mapping[str, Any]]) -> dict[str, Any]:
     """The gross figures: what `score_beats` gives for all the records as one."""
     scores = list(scores)
     matched = [score for score in scores if score["matched"]]
-    return _figures(
+    return _metrics(
         sum(score["reference"] for score in scores),
         sum(score["detected"] for score in scores),
         sum(score["matched"] for score in scores),
@@ -45,7 +45,7 @@ def ratio(part: float, whole: float) -> float | None:
     return part / whole if whole else None
 
 
-def _figures(
+def _metrics(
     reference: int, detected: int, matched: int, sum_ms: float, sum_of_squares: float, sum_of_sizes_ms: float
 ) -> dict[str, Any]:
     return {

@@ -60,10 +60,10 @@ def _table(
     table.add_column(subject, overflow="fold")
     for heading, _, _ in columns.values():
         table.add_column(heading, justify="right", no_wrap=True)
-    for index, (name, figures) in enumerate(rows):
+    for index, (name, metrics) in enumerate(rows):
         cells = [
-            "-" if figures[figure] is None else f"{factor * figures[figure]:.{decimals}f}"
-            for figure, (_, factor, decimals) in columns.items()
+            "-" if metrics[metric] is None else f"{factor * metrics[metric]:.{decimals}f}"
+            for metric, (_, factor, decimals) in columns.items()
         ]
         label = Text(name if name.isprintable() else ascii(name))
         table.add_row(label, *cells, style="bold" if index >= len(rows) - 2 else None)

@@ -19,7 +19,7 @@ FLUTTER = ("exclude", "not_af", "af")
 """Reference flutter is left out, or AF called in it is false (as in the WFDB tools), or it counts as AF."""
 
 _DAY_S = 86_400
-_BEAT_FIGURES = ("sensitivity", "ppv", "f1", "offset_ms", "jitter_ms", "timing_error_ms")
+_BEAT_METRICS = ("sensitivity", "ppv", "f1", "offset_ms", "jitter_ms", "timing_error_ms")
 
 Score = dict[str, Any]
 
@@ -38,7 +38,7 @@ def score_record(reference: Recording, result: Result, skip_s: float = 0, flutte
         raise AfdlError(f"{reference.source}: has no reference rhythms, so AF can't be scored on it.")
     counts = _count(reference, result, skip_s, flutter)
     beats = _score_beats(reference, result, skip_s)
-    return {"record": reference.source, **_figures(counts), "counts": counts, "beats": beats}
+    return {"record": reference.source, **_metrics(counts), "counts": counts, "beats": beats}
 
 
 def pool(scores: Sequence[Mapping[str, Any]]) -> Score:
@@ -46,12 +46,12 @@ def pool(scores: Sequence[Mapping[str, Any]]) -> Score:
     if not scores:
         raise AfdlError("No record could be scored, so there are no figures to pool.")
     counts = {name: sum(score["counts"][name] for score in scores) for name in scores[0]["counts"]}
-    gross = _figures(counts)
+    gross = _metrics(counts)
     beats = [score["beats"] for score in scores if score["beats"]]
     return {
         "records": len(scores),
         "gross": {**gross, "counts": counts, "beats": pool_beats(beats) if beats else None},
-        "average": {**_means(scores, gross), "beats": _means(beats, _BEAT_FIGURES) if beats else None},
+        "average": {**_means(scores, gross), "beats": _means(beats, _BEAT_METRICS) if beats else None},
     }
 
 
@@ -93,7 +93,7 @@ def _count(reference: Recording, result: Result, skip_s: float, flutter: str) ->
     }
 
 
-def _figures(counts: Mapping[str, float]) -> dict[str, float | None]:
+def _metrics(counts: Mapping[str, float]) -> dict[str, float | None]:
     scored_s, overlap_s = counts["scored_s"], counts["overlap_s"]
     true_s, called_s = counts["reference_af_s"], counts["detected_af_s"]
     true_burden, called_burden = ratio(true_s, scored_s), ratio(called_s, counts["readable_s"]) or 0.0

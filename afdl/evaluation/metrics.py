@@ -14,10 +14,10 @@ _RESAMPLES_AT_ONCE = 100
 # The resampled AUC puts scores into at most this many ranks, so its cost does not grow with the windows.
 _RANKS = 256
 
-Figures = dict[str, Any]
+Metrics = dict[str, Any]
 
 
-def figures(predictions: Predictions, threshold: float, intervals: bool = False) -> Figures:
+def compute_metrics(predictions: Predictions, threshold: float, with_confidence: bool = False) -> Metrics:
     """Each figure by name, None where it is undefined, with `count` and, if asked for, `intervals`."""
     is_af = torch.from_numpy(predictions.is_af)
     counts, auc = np.zeros(4), np.nan
@@ -27,10 +27,10 @@ def figures(predictions: Predictions, threshold: float, intervals: bool = False)
     if is_af.any() and not is_af.all():
         auc = float(binary_auroc(torch.from_numpy(unit_ranks(predictions.score)), is_af.long()))
     values = {"auc": auc, **_from_counts(*counts)}
-    result: Figures = {name: float(value) if np.isfinite(value) else None for name, value in values.items()}
+    result: Metrics = {name: float(value) if np.isfinite(value) else None for name, value in values.items()}
     result["count"] = len(predictions)
-    if intervals:
-        result["intervals"] = _intervals(predictions, threshold) if len(predictions) else {}
+    if with_confidence:
+        result["intervals"] = _confidence_intervals(predictions, threshold) if len(predictions) else {}
     return result
 
 
@@ -64,7 +64,7 @@ def _from_counts(tp: Any, fp: Any, tn: Any, fn: Any) -> dict[str, Any]:
         }
 
 
-def _intervals(predictions: Predictions, threshold: float) -> dict[str, list[float]]:
+def _confidence_intervals(predictions: Predictions, threshold: float) -> dict[str, list[float]]:
     _, person = np.unique(predictions.person, return_inverse=True)
     people, is_af, called = person.max() + 1, predictions.is_af, _called(predictions, threshold)
     if people < 2:

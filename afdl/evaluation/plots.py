@@ -61,9 +61,9 @@ def _histogram(axes: Axes, predictions: Predictions, threshold: float) -> None:
     # A few wild scores would squeeze all others into one bar.
     low, high = np.percentile(scores, [0.5, 99.5]) if len(scores) else (threshold, threshold)
     edges = np.histogram_bin_edges([low, high, threshold], 40)
-    for name, colour, own in (("not AF", _NOT_AF, ~judged.is_af), ("AF", _AF, judged.is_af)):
-        counts, _ = np.histogram(np.clip(scores[own], edges[0], edges[-1]), edges)
-        axes.stairs(counts / max(own.sum(), 1), edges, fill=True, alpha=0.55, color=colour, label=name)
+    for name, colour, in_class in (("not AF", _NOT_AF, ~judged.is_af), ("AF", _AF, judged.is_af)):
+        counts, _ = np.histogram(np.clip(scores[in_class], edges[0], edges[-1]), edges)
+        axes.stairs(counts / max(in_class.sum(), 1), edges, fill=True, alpha=0.55, color=colour, label=name)
     axes.axvline(threshold, ymax=0.85, color="black", linestyle="--", label="threshold")
     axes.set_ylim(top=1.2 * axes.get_ylim()[1])
     axes.locator_params(axis="x", nbins=5)

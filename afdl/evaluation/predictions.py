@@ -46,5 +46,7 @@ class Predictions:
         if count == 0:
             return self
         return self.where(
-            np.sort(np.concatenate([own[np.arange(count) * len(own) // count] for own in classes]))
+            np.sort(
+                np.concatenate([members[np.arange(count) * len(members) // count] for members in classes])
+            )
         )

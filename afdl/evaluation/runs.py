@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from afdl.errors import AfdlError
+from afdl.evaluation.run_folder import RUN_VERSION
 
-_FIGURES = ("auc", "f1", "sensitivity", "specificity", "f1_all_af")
+_METRICS = ("auc", "f1", "sensitivity", "specificity", "f1_all_af")
 VIEWS = {
     "own": "by_recording",
     "normal": "by_recording_against_normal",
@@ -19,7 +20,6 @@ VIEWS = {
 }
 """Each way to count a test, and where its figures are within `test` of metrics.json."""
 
-_NEWEST_FORMAT = 1
 _MAX_BYTES = 256 << 20
 _RUN_MARKS = ("metrics.json", "run.json", "error.txt", ".hydra")
 
@@ -42,12 +42,17 @@ class Run:
     simulated: bool
     overrides: tuple[str, ...]
     negatives: tuple[str, ...]
-    figures: Mapping[str, Mapping[str, Estimate]]
+    metrics: Mapping[str, Mapping[str, Estimate]]
     """By view, and then by name."""
     test_people: frozenset[str]
     parameters: float | None
     checkpoint_bytes: float | None
     warnings: tuple[str, ...]
+
+    @property
+    def figures(self) -> Any:
+        """The released name of `metrics`."""
+        return self.metrics
 
     @property
     def checkpoint(self) -> Path:
@@ -89,7 +94,7 @@ def read_run(folder: Path) -> Run:
                 f"carry on with `afdl train resume={folder}`."
             )
         metrics = _json(path)
-        if metrics.get("format_version", 1) > _NEWEST_FORMAT:
+        if metrics.get("format_version", 1) > RUN_VERSION:
             raise AfdlError(f"{path} is in a newer format than this afdl reads. Upgrade afdl.")
         return _run(folder, metrics)
     except AfdlError:
@@ -122,7 +127,7 @@ def _run(folder: Path, metrics: Mapping[str, Any]) -> Run:
         bool(metrics.get("simulated", metrics["data"] == "simulated")),
         tuple(map(str, metrics.get("overrides", ()))),
         tuple(map(str, metrics.get("negatives", ()))),
-        {view: _estimates(figures) | durations for view, figures in views.items()},
+        {view: _estimates(metrics) | durations for view, metrics in views.items()},
         frozenset(map(str, people or ())),
         _number(metrics.get("parameters")),
         _number(metrics.get("checkpoint_bytes")),
@@ -130,9 +135,9 @@ def _run(folder: Path, metrics: Mapping[str, Any]) -> Run:
     )
 
 
-def _estimates(figures: Mapping[str, Any]) -> dict[str, Estimate]:
-    intervals = figures.get("intervals", {})
-    return {name: Estimate(*map(_number, (figures.get(name), *intervals.get(name, ())))) for name in _FIGURES}
+def _estimates(metrics: Mapping[str, Any]) -> dict[str, Estimate]:
+    intervals = metrics.get("intervals", {})
+    return {name: Estimate(*map(_number, (metrics.get(name), *intervals.get(name, ())))) for name in _METRICS}
 
 
 def _number(value: Any) -> float | None:

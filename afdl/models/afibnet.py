@@ -4,9 +4,9 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from afdl.data.examples import RATE_HZ, check_range
-from afdl.models.choices import SWITCH, check_choice
-from afdl.models.image_classifier import ImageClassifier
+from afdl.data.examples import EXAMPLE_RATE_HZ
+from afdl.models.families.image_classifier import ImageClassifier
+from afdl.settings import SWITCH, check_choice, check_range
 
 BINS = 24
 FILTERS = (8, 16, 32, 64, 128)
@@ -17,7 +17,7 @@ RIPPLE = 0.1
 """and through a smooth random filter whose gain varies by about this share in each of four ways."""
 
 
-class AfibNet(ImageClassifier, name="afibnet"):
+class AFIBNet(ImageClassifier, name="afibnet"):
     """Mika and Komorowski (2024): five convolutions on the bispectrum from 0.5 to 12 Hz.
 
     Three steps are not in the paper. `high_pass_hz` keeps wander and T waves from filling the image, `limit`
@@ -54,7 +54,7 @@ class AfibNet(ImageClassifier, name="afibnet"):
         varied = self.training and self._augment
         if not (varied or self._high_pass_hz or self._limit):
             return samples
-        frequency_hz = torch.fft.rfftfreq(samples.shape[1], 1 / RATE_HZ, device=samples.device)
+        frequency_hz = torch.fft.rfftfreq(samples.shape[1], 1 / EXAMPLE_RATE_HZ, device=samples.device)
         gain = frequency_hz / (frequency_hz + self._high_pass_hz).clamp_min(1e-6)
         if varied:
             samples, gain = _stretched(samples), gain * _random_gain(len(samples), frequency_hz)
@@ -64,7 +64,7 @@ class AfibNet(ImageClassifier, name="afibnet"):
 
 def _limited(samples: Tensor, limit: float) -> Tensor:
     """Softly clipped at `limit` times the peak of a typical second, which becomes the unit."""
-    second = int(RATE_HZ)
+    second = int(EXAMPLE_RATE_HZ)
     peak = samples.unfold(1, second, second).abs().amax(2).median(1, keepdim=True).values
     return (samples / (limit * peak).clamp_min(torch.finfo(samples.dtype).tiny)).tanh()
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from pytorch_lightning import LightningModule
 from torch import Tensor
 
-from afdl.data.examples import Batch, Kind, TrackCells
+from afdl.data.examples import Batch, ExampleType, TrackCells
 from afdl.detection.track import Progress, Track
 from afdl.models.registry import register
 from afdl.records.recording import Recording
@@ -19,7 +19,7 @@ from afdl.records.recording import Recording
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from afdl.data.catalog import RecordRef
+    from afdl.data.sources.catalog import RecordRef
 
 
 class Model(LightningModule):
@@ -62,7 +62,7 @@ class Model(LightningModule):
             model.settings.update(value if is_rest else {key: value})
         return model
 
-    def __init__(self, examples: Kind) -> None:
+    def __init__(self, examples: ExampleType) -> None:
         super().__init__()
         self.examples = examples
         self.register_buffer("threshold", torch.tensor(0.5))
@@ -82,9 +82,13 @@ class Model(LightningModule):
     def calibrate(self, validation: Sequence["RecordRef"]) -> None:
         """Called in eval mode with the best weights, before the thresholds are set."""
 
-    def figures(self, batch: Batch) -> dict[str, "Figure"]:
+    def plots(self, batch: Batch) -> dict[str, "Figure"]:
         """Plots for TensorBoard and the run folder, by title, from a few normal and a few AF examples."""
         return {}
+
+    def figures(self, batch: Batch) -> dict[str, "Figure"]:
+        """The released name of `plots`, and still what a run calls, so a model may define either."""
+        return self.plots(batch)
 
     def scores(self, batch: Batch) -> NDArray[np.float32]:
         """`score` of a batch on the CPU, computed on the model's device."""
@@ -103,7 +107,7 @@ class Model(LightningModule):
 
     def track(self, recording: Recording, progress: Progress | None = None) -> Track:
         """AF probability over time: the mean score of the nearest 30 s, against `recording_threshold`."""
-        from afdl.data.tracking import track_scores
+        from afdl.data.examples.tracking import track_scores
 
         if isinstance(self.examples, TrackCells):
             raise NotImplementedError("A model that takes TrackCells defines its own track.")

@@ -18,7 +18,7 @@ from afdl.models.base import Model
 from afdl.models.registry import build_model
 from afdl.version import __version__
 
-FORMAT_VERSION = 1
+CHECKPOINT_VERSION = 1
 MAX_BYTES = 8 * 2**30
 """The most that a checkpoint may unpack to."""
 _SPARE_BYTES = 2**29
@@ -57,7 +57,7 @@ def describe(model: Model) -> dict[str, Any]:
             "name='mine')`, and settings that are numbers, text, booleans, None or lists of them."
         )
     return {
-        "format_version": FORMAT_VERSION,
+        "format_version": CHECKPOINT_VERSION,
         "afdl_version": __version__,
         "model": model.name,
         "settings": dict(model.settings),
@@ -97,9 +97,9 @@ def read_checkpoint(path: str | os.PathLike[str]) -> dict[str, Any]:
     version = content.get("format_version") if isinstance(content, dict) else None
     if type(version) is not int or version < 1:
         raise AfdlError(f"{path} is not an afdl checkpoint: it has no format version. Use a run's best.ckpt.")
-    if version > FORMAT_VERSION:
+    if version > CHECKPOINT_VERSION:
         raise AfdlError(
-            f"{path} is in checkpoint format version {version}, newer than the {FORMAT_VERSION} that "
+            f"{path} is in checkpoint format version {version}, newer than the {CHECKPOINT_VERSION} that "
             f"afdl {__version__} reads. Upgrade afdl."
         )
     name, settings, state = (content.get(key) for key in ("model", "settings", "state_dict"))

@@ -4,9 +4,10 @@ import numpy as np
 import pywt
 from numpy.typing import NDArray
 
-from afdl.data.examples import Batch, Segments, check_range
-from afdl.models.classifiers import Features, Svm
-from afdl.models.feature_model import FeatureModel
+from afdl.data.examples import Batch, Segments
+from afdl.models.families.classifiers import Features, Svm
+from afdl.models.families.feature_model import FeatureModel
+from afdl.settings import check_range
 
 # The paper says only that the threshold is hard. One fixed denoiser leaves its grid to measure the features.
 DENOISING_WAVELET = "db4"

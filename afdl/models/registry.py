@@ -10,7 +10,6 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import afdl.models
 from afdl.errors import AfdlError
 
 _MODELS: dict[str, type] = {}
@@ -34,7 +33,7 @@ def build_model(name: str, settings: Mapping[str, Any]) -> Any:
 
 def _find(name: str) -> type:
     _import_users_files()
-    built_in = [module.name for module in pkgutil.walk_packages(afdl.models.__path__, "afdl.models.")]
+    built_in = [module.name for module in pkgutil.walk_packages([str(Path(__file__).parent)], "afdl.models.")]
     # The module named after the model goes first, since the others may pull in slow libraries.
     for module in sorted(built_in, key=lambda module: name not in module.split(".")):
         if name in _MODELS:

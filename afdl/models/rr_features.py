@@ -4,10 +4,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from afdl.data.examples import Batch, IntervalSequences, check_range
-from afdl.models.choices import check_choice
-from afdl.models.classifiers import BoostedTrees, Features, Neighbours, Svm, Tree
-from afdl.models.feature_model import FeatureModel
+from afdl.data.examples import Batch, IntervalSequences
+from afdl.models.families.classifiers import BoostedTrees, Features, Neighbours, Svm, Tree
+from afdl.models.families.feature_model import FeatureModel
+from afdl.settings import check_choice, check_range
 
 FEWEST_INTERVALS = 5
 

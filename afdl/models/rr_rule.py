@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING
 import torch
 from torch import Tensor
 
-from afdl.data.examples import Batch, IntervalSequences, check_range
+from afdl.data.examples import Batch, IntervalSequences
 from afdl.models.base import Model
-from afdl.models.plots import plot_relative_intervals
+from afdl.models.families.plots import plot_relative_intervals
+from afdl.settings import check_range
 from afdl.signal.intervals import relative_intervals
 
 if TYPE_CHECKING:
@@ -29,6 +30,6 @@ class RrRule(Model, name="rr_rule"):
         relative = torch.from_numpy(relative_intervals(batch.intervals_s.cpu().numpy()))
         return ((relative.abs() > self._limit).sum(1) / relative.isfinite().sum(1)).to(self.device)
 
-    def figures(self, batch: Batch) -> dict[str, "Figure"]:
+    def plots(self, batch: Batch) -> dict[str, "Figure"]:
         relative = relative_intervals(batch.intervals_s.cpu().numpy())
         return {"relative_intervals": plot_relative_intervals(relative, self._limit, batch.label)}

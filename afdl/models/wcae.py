@@ -5,14 +5,13 @@ from typing import TYPE_CHECKING, cast
 import torch
 from torch import Tensor, nn
 
-from afdl.data.examples import Batch, BeatWindows, check_range
-from afdl.models.choices import SWITCH, check_choice
-from afdl.models.fused_stem import fused_stem
-from afdl.models.network import Network
-from afdl.models.plots import plot_reconstructions
-from afdl.models.precision import full_precision
-from afdl.models.scaling import nan_where_flat, to_unit_range
-from afdl.models.wavelet_blocks import Block, mirrored_blocks
+from afdl.data.examples import Batch, BeatWindows
+from afdl.models.families.network import NetworkModel
+from afdl.models.families.plots import plot_reconstructions
+from afdl.models.layers.blocks import Block, mirrored_blocks
+from afdl.models.layers.fused_stem import fused_stem
+from afdl.models.layers.numerics import full_precision, nan_where_flat, to_unit_range
+from afdl.settings import SWITCH, check_choice, check_range
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -20,7 +19,7 @@ if TYPE_CHECKING:
 FILTERS = (128, 64, 32)
 
 
-class WCAE(Network, name="wcae"):
+class WCAE(NetworkModel, name="wcae"):
     """Eravcı et al. (2024): learns to rebuild normal beats, and takes a large error for AF.
 
     The paper names no activation before the last. `relu` adds one after each convolution.
@@ -74,6 +73,6 @@ class WCAE(Network, name="wcae"):
         return (self(windows) - windows).abs().mean(1)
 
     @torch.no_grad()
-    def figures(self, batch: Batch) -> dict[str, "Figure"]:
+    def plots(self, batch: Batch) -> dict[str, "Figure"]:
         windows = to_unit_range(batch.samples.to(self.device))
         return {"reconstructions": plot_reconstructions(windows, self(windows), batch.label)}

@@ -6,12 +6,12 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from afdl.data.examples import RATE_HZ, Batch, BeatWindows, check_range
-from afdl.models.network import Network
-from afdl.models.plots import plot_reconstructions
-from afdl.models.precision import full_precision
-from afdl.models.scaling import nan_where_flat
-from afdl.models.wavelet_blocks import mirrored_blocks
+from afdl.data.examples import EXAMPLE_RATE_HZ, Batch, BeatWindows
+from afdl.models.families.network import NetworkModel
+from afdl.models.families.plots import plot_reconstructions
+from afdl.models.layers.blocks import mirrored_blocks
+from afdl.models.layers.numerics import full_precision, nan_where_flat
+from afdl.settings import check_range
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -26,7 +26,7 @@ INTERVAL_FLOOR = 0.01
 """Errors below this share of an interval are the jitter of the R peaks."""
 
 
-class BottleneckWCAE(Network, name="wcae_bottleneck"):
+class BottleneckWCAE(NetworkModel, name="wcae_bottleneck"):
     """The WCAE's idea with a code of a few values, trained like it on normal rhythm alone.
 
     It rebuilds a filtered, upright beat through `code` values, and the `neighbours` intervals on each side
@@ -60,7 +60,7 @@ class BottleneckWCAE(Network, name="wcae_bottleneck"):
         self.dense = nn.Linear(up[-1].channels, 1)
         self.rhythm = _interval_autoencoder(2 * neighbours) if neighbours else None
         self.usual_errors = nn.BatchNorm1d(2 if neighbours else 1, affine=False, momentum=0.05)
-        self._p_wave = slice(*(length // 2 + round(time_s * RATE_HZ) for time_s in P_WAVE_S))
+        self._p_wave = slice(*(length // 2 + round(time_s * EXAMPLE_RATE_HZ) for time_s in P_WAVE_S))
         attention = torch.ones(length)
         attention[self._p_wave] = P_WAVE_WEIGHT
         self.register_buffer("_attention", attention / attention.mean(), persistent=False)
@@ -103,12 +103,12 @@ class BottleneckWCAE(Network, name="wcae_bottleneck"):
         """Band-passed, with the R peak upwards and a height of 1."""
         with full_precision(samples.device):
             beats = (samples - samples.mean(1, keepdim=True)) @ self._band_pass
-        middle, reach = beats.shape[1] // 2, round(0.04 * RATE_HZ)
+        middle, reach = beats.shape[1] // 2, round(0.04 * EXAMPLE_RATE_HZ)
         height = beats[:, middle - reach : middle + reach].abs().amax(1, keepdim=True).clamp_min(1e-20)
         return (beats * beats[:, middle, None].sign() / height).clamp(-2, 2)
 
     @torch.no_grad()
-    def figures(self, batch: Batch) -> dict[str, "Figure"]:
+    def plots(self, batch: Batch) -> dict[str, "Figure"]:
         beats = self._upright(batch.samples.to(self.device))
         return {"reconstructions": plot_reconstructions(beats, self(beats), batch.label)}
 
@@ -128,7 +128,7 @@ def _band_pass_matrix(length: int) -> Tensor:
     """(length, length): a Butterworth response applied to the cosine transform, which mirrors the ends."""
     order = torch.arange(1, length)
     cosines = torch.cos(torch.pi * order[:, None] * (torch.arange(length) + 0.5) / length)
-    frequency_hz = order * RATE_HZ / (2 * length)
+    frequency_hz = order * EXAMPLE_RATE_HZ / (2 * length)
     gain = 1 / (1 + (BAND_HZ[0] / frequency_hz) ** 4) / (1 + (frequency_hz / BAND_HZ[1]) ** 8)
     return cosines.T * gain @ cosines * 2 / length
 

@@ -4,11 +4,21 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
+import numpy as np
+from numpy.typing import NDArray
+
 from afdl.errors import AfdlError
-from afdl.records.labels import Kind, fold, kind_of, millivolts_per, standard_lead, without_names, words
+from afdl.records.channel_labels import (
+    ChannelType,
+    channel_type,
+    fold,
+    millivolts_per,
+    standard_lead,
+    without_names,
+    words,
+)
 from afdl.records.limits import check_length, check_rate
-from afdl.records.quality import clarity
-from afdl.records.recording import Recording, Signal
+from afdl.records.recording import Recording, Samples, Signal
 from afdl.records.request import ACCEPTED, Request
 from afdl.records.streams import Scaled
 
@@ -35,8 +45,8 @@ class Channel:
         return self.name if self.heading is None else self.heading
 
     @property
-    def kind(self) -> Kind:
-        return kind_of(self.label, self.unit)
+    def kind(self) -> ChannelType:
+        return channel_type(self.label, self.unit)
 
 
 def recording_of(
@@ -50,7 +60,7 @@ def recording_of(
         raise AfdlError("it holds ECG samples, not RR intervals; leave out --intervals")
     for stated_hz in {channel.rate_hz for channel in channels}:
         if stated_hz is not None:
-            check_rate(stated_hz)
+            check_rate(stated_hz, for_ecg=False)
     if request.lead is None:
         channel = _best(channels, request)
     else:
@@ -89,7 +99,7 @@ def find_lead(lead: str | int, labels: Sequence[str], names: Sequence[str]) -> i
 
 
 def _best(channels: Sequence[Channel], request: Request) -> Channel:
-    candidates = [channel for channel in channels if channel.kind != Kind.OTHER]
+    candidates = [channel for channel in channels if channel.kind != ChannelType.OTHER]
     if len(candidates) < len(channels):
         candidates = [channel for channel in candidates if not _is_another_sensor(channel)]
     if not candidates:
@@ -97,7 +107,7 @@ def _best(channels: Sequence[Channel], request: Request) -> Channel:
         raise AfdlError(f"it has no ECG channel: {found}. Pass --lead if one of them is an ECG; {ACCEPTED}")
     fast = [c for c in candidates if c.rate_hz is None or c.rate_hz >= LOWEST_ECG_RATE_HZ]
     candidates = (
-        [c for c in candidates if c.kind == Kind.ECG and (c in fast or not fast)] or fast or candidates
+        [c for c in candidates if c.kind == ChannelType.ECG and (c in fast or not fast)] or fast or candidates
     )
     if len(candidates) == 1:
         return candidates[0]
@@ -113,7 +123,7 @@ def _best(channels: Sequence[Channel], request: Request) -> Channel:
 
 def _is_another_sensor(channel: Channel) -> bool:
     """Beside channels known not to be ECG, one of unknown name must look like one."""
-    if channel.kind == Kind.ECG or channel.rate_hz is None:
+    if channel.kind == ChannelType.ECG or channel.rate_hz is None:
         return False
     if channel.rate_hz < LOWEST_ECG_RATE_HZ:
         return True
@@ -123,3 +133,39 @@ def _is_another_sensor(channel: Channel) -> bool:
 def _listed(names: Sequence[str]) -> str:
     shown = ", ".join(f"{index}: {name or 'unnamed'}" for index, name in enumerate(names[:24]))
     return shown + (f" and {len(names) - 24} more" if len(names) > 24 else "")
+
+
+EXCERPT_S = 8.0
+EXCERPTS = 12
+NOISE_PROMINENCE, CLEAN_PROMINENCE = 2.5, 10.0
+
+
+def clarity(signal: Signal, rate_hz: float) -> float:
+    """From 0 (flat, missing, noise or hum) to 1 (clear beats), over excerpts spread along the signal."""
+    size = max(1, round(EXCERPT_S * rate_hz))
+    count = int(np.clip(len(signal) // size, 1, EXCERPTS))
+    starts = np.linspace(0, max(0, len(signal) - size), count).astype(np.int64)
+    return float(np.mean([_clarity(signal[start : start + size], rate_hz) for start in starts.tolist()]))
+
+
+def _clarity(excerpt: Samples, rate_hz: float) -> float:
+    present = excerpt[np.isfinite(excerpt)].astype(np.float64)
+    # A switch or a loose electrode makes sharp steps too, but between a few levels.
+    if len(present) < max(rate_hz, 32) or len(np.unique(present)) < 8:
+        return 0.0
+    # Averaging over one mains period removes hum; the slope of what is left is mostly QRS.
+    smooth = _running_mean(_running_mean(present - present[0], rate_hz / 50), rate_hz / 60)
+    slope = _running_mean(np.abs(np.diff(smooth)), 0.05 * rate_hz)
+    parts = np.array_split(slope, int(np.clip(len(slope) / (2 * rate_hz), 1, 4)))
+    peak = float(np.median([part.max() for part in parts]))
+    if peak <= 0:
+        return 0.0
+    prominence = max(1.0, peak / max(float(np.median(slope)), peak / 100))
+    score = np.log(prominence / NOISE_PROMINENCE) / np.log(CLEAN_PROMINENCE / NOISE_PROMINENCE)
+    return float(np.clip(score, 0, 1)) * len(present) / len(excerpt)
+
+
+def _running_mean(values: NDArray[np.float64], width: float) -> NDArray[np.float64]:
+    size = max(1, round(width))
+    sums = np.concatenate(([0.0], np.cumsum(values)))
+    return (sums[size:] - sums[:-size]) / size

@@ -7,11 +7,11 @@ from afdl.errors import AfdlError
 from afdl.records.limits import check_length
 from afdl.records.recording import Recording, Span
 from afdl.records.request import Request
-from afdl.records.timing import fall_back, lasting_rises
+from afdl.records.text.timing import fall_back, lasting_rises
 
 Floats = NDArray[np.float64]
 
-RATE_HZ = 1000.0
+INTERVAL_RATE_HZ = 1000.0
 USUAL_INTERVAL_S = (0.15, 3.0)
 LONGEST_PAUSE_S = 10.0
 """A longer interval is a loss of contact."""
@@ -52,13 +52,15 @@ def recording_of_intervals(
         if unknown.any():
             warnings.append(f"missing intervals, each read as a gap of the usual length: {unknown.sum():,}")
     ends_s = np.cumsum(lost_s + intervals_s)
-    check_length(ends_s[-1] * RATE_HZ, RATE_HZ)
+    check_length(ends_s[-1] * INTERVAL_RATE_HZ, INTERVAL_RATE_HZ)
     starts_s = np.concatenate(([0.0], ends_s[:-1])) + lost_s
     gaps = [(starts_s[k] - lost_s[k], starts_s[k]) for k in np.flatnonzero(lost_s)]
     gaps += [(starts_s[k], ends_s[k]) for k in np.flatnonzero(intervals_s > LONGEST_PAUSE_S)]
-    beats = np.unique(np.rint(np.concatenate((starts_s, ends_s)) * RATE_HZ).astype(np.int64))
+    beats = np.unique(np.rint(np.concatenate((starts_s, ends_s)) * INTERVAL_RATE_HZ).astype(np.int64))
     spans = tuple(Span(round(float(start), 3), round(float(end), 3)) for start, end in sorted(gaps))
-    return Recording(samples=None, rate_hz=RATE_HZ, beats=beats, gaps=spans, warnings=tuple(warnings))
+    return Recording(
+        samples=None, rate_hz=INTERVAL_RATE_HZ, beats=beats, gaps=spans, warnings=tuple(warnings)
+    )
 
 
 def _lost_time(intervals_s: Floats, stamps: Floats, unit_s: float | None) -> Floats:

@@ -1,7 +1,5 @@
 """How much a reader accepts. docs/formats.md lists the same figures."""
 
-import math
-
 from afdl.errors import AfdlError
 
 MAX_DAYS = 400
@@ -11,7 +9,9 @@ MAX_LOADED_SAMPLES = 2**32
 FREE_GAP_SAMPLES = 2**28
 MAX_GAP_RATIO = 10
 """Of missing samples to stored ones, where more than `FREE_GAP_SAMPLES` are missing."""
-MAX_RATE_HZ = 100_000
+MAX_FILE_RATE_HZ = 100_000
+MIN_RATE_HZ, MAX_RATE_HZ = 50.0, 50_000.0
+"""What an ECG can be analysed at. Other channels of a file may be slower or faster."""
 MAX_CHANNELS = 1024
 MAX_SEGMENTS = 100_000
 MAX_HEADER_BYTES = 4 * 2**20
@@ -28,18 +28,29 @@ MAX_PACKING_RATIO = 200
 FREELY_UNPACKED_BYTES = 8 * 2**20
 
 
-def check_rate(rate_hz: float) -> None:
-    """Refuse a rate that no recording has. Whether it is enough for a detector is not decided here."""
-    if not (math.isfinite(rate_hz) and 0 < rate_hz <= MAX_RATE_HZ):
+def check_rate(rate_hz: float, source: str = "", *, for_ecg: bool = True) -> float:
+    """`rate_hz` as a float, if an ECG can be read at it; without `for_ecg`, if a file can have it."""
+    where = f"{source}: " if source else ""
+    try:
+        rate = float(rate_hz)
+    except (TypeError, ValueError) as error:
+        raise AfdlError(f"{where}the sampling rate {rate_hz!r} is not a number. Give it in Hz.") from error
+    if not for_ecg and not 0 < rate <= MAX_FILE_RATE_HZ:
         raise AfdlError(
-            f"a sampling rate of {rate_hz:g} Hz is impossible; it must be above 0 and at most "
-            f"{MAX_RATE_HZ:,} Hz"
+            f"a sampling rate of {rate:g} Hz is impossible; it must be above 0 and at most "
+            f"{MAX_FILE_RATE_HZ:,} Hz"
         )
+    if for_ecg and not MIN_RATE_HZ <= rate <= MAX_RATE_HZ:
+        raise AfdlError(
+            f"{where}a sampling rate of {rate:g} Hz is too {'high' if rate > MAX_RATE_HZ else 'low'} to use: "
+            f"ECG needs {MIN_RATE_HZ:g} to {MAX_RATE_HZ:g} Hz. Check the rate (--rate, rate_hz)."
+        )
+    return rate
 
 
 def check_length(count: float, rate_hz: float) -> None:
     """Refuse a recording of `count` samples that is past the limits."""
-    check_rate(rate_hz)
+    check_rate(rate_hz, for_ecg=False)
     if not (count <= MAX_SAMPLES and count / rate_hz <= MAX_DURATION_S):
         raise AfdlError(
             f"it spans {count / rate_hz / 86_400:.6g} days at a rate of {rate_hz:g} Hz, past the limit of "

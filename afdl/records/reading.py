@@ -8,19 +8,19 @@ from pathlib import Path
 
 from afdl.errors import AfdlError
 from afdl.records import archive
-from afdl.records.edf_format import is_edf, read_edf
+from afdl.records.binary.edf import is_edf, read_edf
+from afdl.records.binary.ishne import is_ishne, read_ishne
+from afdl.records.binary.npy import is_npy, read_npy, read_npz
 from afdl.records.foreign import foreign_kind
-from afdl.records.ishne_format import is_ishne, read_ishne
 from afdl.records.limits import MAX_TABLE_BYTES, check_count, check_rate
-from afdl.records.numpy_format import is_npy, read_npy, read_npz
 from afdl.records.recording import Recording
 from afdl.records.request import ACCEPTED, PART_MARK, Request
-from afdl.records.sample_lists import count_lists
 from afdl.records.side_files import recordings_in
-from afdl.records.table_format import read_table
-from afdl.records.text import is_text
-from afdl.records.wfdb_format import read_beats, read_wfdb, with_reference
-from afdl.records.wfdb_header import find_header, is_header, member_names
+from afdl.records.text.encoding import is_text
+from afdl.records.text.sample_lists import count_lists
+from afdl.records.text.table import read_table
+from afdl.records.wfdb.header import find_header, is_header, member_names
+from afdl.records.wfdb.record import read_beats, read_wfdb, with_reference
 
 _HEAD_BYTES = 4096
 
@@ -38,7 +38,7 @@ def open_recording(
         if rate_hz is not None:
             if not isinstance(rate_hz, numbers.Real):
                 raise AfdlError(f"the rate must be a number of Hz, not {rate_hz!r}")
-            check_rate(rate_hz := float(rate_hz))
+            check_rate(rate_hz := float(rate_hz), for_ecg=False)
         file, part = _split(path)
         request = Request(lead, rate_hz, intervals, part)
         recording = read_beats(file, beats, request) if beats else _open(file, request)

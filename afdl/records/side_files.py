@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path, PurePath
 
-from afdl.records.wfdb_header import member_names
+from afdl.records.wfdb.header import member_names
 
 _SIDE_NAME = re.compile(
     r"(records|annotators|(sha\d+|md5)sums|readme|licen[cs]e|changelog|reference)([-_.].*)?|thumbs\.db"

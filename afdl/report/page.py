@@ -15,7 +15,7 @@ from afdl.detection.result import CLINICAL_EPISODE_S, Result, is_clinical
 from afdl.records.recording import Recording
 from afdl.report import charts, selection, wording
 from afdl.report.rhythm import AVERAGED_INTERVALS, Rhythm
-from afdl.report.table import Figures, summary_row
+from afdl.report.table import ResultJson, summary_row
 from afdl.version import __version__
 
 _HOURLY_TABLE_S = 72 * 3600
@@ -61,11 +61,11 @@ def _sections(recording: Recording, rhythm: Rhythm) -> dict[str, Any]:
     }
 
 
-def write_index(entries: Sequence[tuple[Figures, Path | None]], path: Path) -> None:
+def write_index(entries: Sequence[tuple[ResultJson, Path | None]], path: Path) -> None:
     """Write a page with a row for each input, linked to its report where it has one."""
     rows = [
-        (summary_row(figures), report and quote(os.fsencode(report.relative_to(path.parent).as_posix())))
-        for figures, report in entries
+        (summary_row(fields), report and quote(os.fsencode(report.relative_to(path.parent).as_posix())))
+        for fields, report in entries
     ]
     _write("index.html", path, name=wording.count(len(rows), "recording"), rows=rows)
 

@@ -1,12 +1,9 @@
-"""What samples and rates the signal code accepts."""
+"""What samples the signal code accepts."""
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from afdl.errors import AfdlError
-
-MIN_RATE_HZ = 50.0
-MAX_RATE_HZ = 50_000.0
 
 
 def one_lead(samples: ArrayLike) -> NDArray[np.number]:
@@ -28,18 +25,3 @@ def one_lead(samples: ArrayLike) -> NDArray[np.number]:
             f"samples have shape {array.shape}, which is not one lead. Pass one, as samples[:, 0]."
         )
     return array.reshape(-1)
-
-
-def check_rate(rate_hz: float, source: str = "") -> float:
-    """`rate_hz` as a float, if an ECG can be read at that rate."""
-    where = f"{source}: " if source else ""
-    try:
-        rate = float(rate_hz)
-    except (TypeError, ValueError) as error:
-        raise AfdlError(f"{where}the sampling rate {rate_hz!r} is not a number. Give it in Hz.") from error
-    if not MIN_RATE_HZ <= rate <= MAX_RATE_HZ:
-        raise AfdlError(
-            f"{where}a sampling rate of {rate:g} Hz is too {'high' if rate > MAX_RATE_HZ else 'low'} to use: "
-            f"ECG needs {MIN_RATE_HZ:g} to {MAX_RATE_HZ:g} Hz. Check the rate (--rate, rate_hz)."
-        )
-    return rate

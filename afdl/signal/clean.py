@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from afdl.records.recording import Samples, Signal
 from afdl.signal.compiled import compiled
 
-RATE_HZ = 125.0
+DETECTION_RATE_HZ = 125.0
 Mask = NDArray[np.bool_]
 
 _CUTOFF_HZ = 36.0  # mains at 50 Hz is then 60 dB down
@@ -27,7 +27,7 @@ _BRIDGED_S = 0.03  # a dropout this short cannot hide a QRS complex
 
 def cleaned_length(samples: int, rate_hz: float) -> int:
     """How many working samples a recording of `samples` becomes."""
-    return math.ceil(samples * RATE_HZ / rate_hz)
+    return math.ceil(samples * DETECTION_RATE_HZ / rate_hz)
 
 
 def clean(signal: Signal, rate_hz: float, start: int = 0, stop: int | None = None) -> tuple[Samples, Mask]:
@@ -35,7 +35,7 @@ def clean(signal: Signal, rate_hz: float, start: int = 0, stop: int | None = Non
     stop = cleaned_length(len(signal), rate_hz) if stop is None else stop
     if stop <= start:
         return np.zeros(0, np.float32), np.zeros(0, np.bool_)
-    step = rate_hz / RATE_HZ
+    step = rate_hz / DETECTION_RATE_HZ
     kernels = _kernels(rate_hz)
     reach = kernels.shape[1]
     first, last = int(start * step) - reach, int(stop * step) + reach

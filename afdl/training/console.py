@@ -63,11 +63,14 @@ def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]
     (console if console.is_terminal else Console(width=240)).print(table)
 
 
-def print_figures(title: str, figures: Mapping[str, Any]) -> None:
+def print_metrics(title: str, metrics: Mapping[str, Any]) -> None:
     """The closing table: by window and by recording, with 95 % intervals over people."""
-    levels = {"window": figures, "recording": figures["by_recording"]}
-    header = ["", *(f"By {level} ({own['count']:,})" for level, own in levels.items())]
-    rows = [[label, *(_with_interval(own, name) for own in levels.values())] for name, label in _ROWS.items()]
+    levels = {"window": metrics, "recording": metrics["by_recording"]}
+    header = ["", *(f"By {level} ({measured['count']:,})" for level, measured in levels.items())]
+    rows = [
+        [label, *(_with_interval(measured, name) for measured in levels.values())]
+        for name, label in _ROWS.items()
+    ]
     print_table(f"{title} [95 % interval over people]", header, rows)
 
 
@@ -81,9 +84,9 @@ def number(value: float | None) -> str:
     return "-" if value is None else f"{value:.3f}"
 
 
-def _with_interval(figures: Mapping[str, Any], name: str) -> str:
-    bounds = figures.get("intervals", {}).get(name)
-    return number(figures[name]) + (f" [{number(bounds[0])}, {number(bounds[1])}]" if bounds else "")
+def _with_interval(metrics: Mapping[str, Any], name: str) -> str:
+    bounds = metrics.get("intervals", {}).get(name)
+    return number(metrics[name]) + (f" [{number(bounds[0])}, {number(bounds[1])}]" if bounds else "")
 
 
 def _plain(text: str) -> Text:

@@ -10,13 +10,13 @@ from pytorch_lightning import Callback, Trainer
 from pytorch_lightning.callbacks import EarlyStopping, ModelCheckpoint, RichProgressBar
 from pytorch_lightning.loggers import TensorBoardLogger
 
-from afdl.data.examples import check_range
 from afdl.data.module import EcgData
 from afdl.errors import AfdlError
 from afdl.models.base import GradientModel, Model
-from afdl.training.arguments import last_checkpoint
+from afdl.settings import check_range
 from afdl.training.callbacks import KeepBest, SafeCheckpoints, StopOnNan
 from afdl.training.console import say
+from afdl.training.launch.arguments import last_checkpoint
 
 
 class Fitter:

@@ -10,8 +10,8 @@ from pytorch_lightning.loggers import TensorBoardLogger
 
 from afdl.atomic import atomic_path, write_text
 from afdl.csv_cells import csv_text
-from afdl.data.stretches import Examples
-from afdl.data.survey import Label, Record
+from afdl.data.examples.index import Examples
+from afdl.data.labels import Label, Record
 from afdl.evaluation.predictions import Predictions
 from afdl.models.base import Model
 from afdl.training.console import SIMULATED_NOTE
@@ -20,13 +20,13 @@ _SHOWN_OF_EACH_CLASS = 4
 
 
 def write_predictions(folder: Path, windows: Predictions, records: Sequence[Record]) -> None:
-    for name, own in (("predictions", windows), ("recording_predictions", windows.by_recording())):
-        labels = np.where(own.is_af, "af", np.where(own.is_other, "other", "normal"))
+    for name, predictions in (("predictions", windows), ("recording_predictions", windows.by_recording())):
+        labels = np.where(predictions.is_af, "af", np.where(predictions.is_other, "other", "normal"))
         rows = zip(
-            (records[place].ref.id for place in own.record),
-            own.time_s.round(3).tolist(),
+            (records[place].ref.id for place in predictions.record),
+            predictions.time_s.round(3).tolist(),
             labels.tolist(),
-            own.score,
+            predictions.score,
             strict=True,
         )
         write_text(folder / f"{name}.csv", csv_text([("record", "time_s", "label", "score"), *rows]))
@@ -35,11 +35,11 @@ def write_predictions(folder: Path, windows: Predictions, records: Sequence[Reco
 def log_summary(logger: TensorBoardLogger, config: Mapping[str, Any], metrics: Mapping[str, Any]) -> None:
     """The hyperparameters beside their figures."""
     values = {
-        f"{side}/{prefix}{name}": own[name]
-        for side in ("val", "test")
-        for prefix, own in (("", metrics[side]), ("recording_", metrics[side]["by_recording"]))
+        f"{subset}/{prefix}{name}": level[name]
+        for subset in ("val", "test")
+        for prefix, level in (("", metrics[subset]), ("recording_", metrics[subset]["by_recording"]))
         for name in ("auc", "f1", "sensitivity", "specificity")
-        if own[name] is not None
+        if level[name] is not None
     }
     groups = ("model", "data", "split", "examples", "trainer", "seed")
     # Lightning wrote this file empty during training, and never replaces it.

@@ -14,23 +14,24 @@ from pytorch_lightning.loggers import TensorBoardLogger
 
 from afdl.atomic import write_text
 from afdl.data.corpus import describe_skips, open_corpus
-from afdl.data.examples import TrackCells, check_range
+from afdl.data.examples import TrackCells
+from afdl.data.labels import Label
 from afdl.data.module import EcgData, Sampling, Selection, labels_in
-from afdl.data.splits import SIDES, Split
-from afdl.data.survey import Label
+from afdl.data.splits import SUBSETS, Split
 from afdl.errors import AfdlError
 from afdl.evaluation.predictions import Predictions
+from afdl.evaluation.run_folder import RUN_VERSION, write_json
 from afdl.evaluation.threshold import best_f1_threshold
 from afdl.models.base import GradientModel, Model
 from afdl.models.checkpoint import save_model
 from afdl.models.registry import build_model
-from afdl.training.audit import audit_figures, audit_sources, audit_split
-from afdl.training.console import SIMULATED_NOTE, number, print_cautions, print_figures, say
+from afdl.settings import check_range
+from afdl.training.console import SIMULATED_NOTE, number, print_cautions, print_metrics, say
 from afdl.training.fitting import Fitter
 from afdl.training.outputs import log_summary, save_plots, write_predictions
 from afdl.training.processes import leave_group
-from afdl.training.run_folder import FORMAT_VERSION, write_json
-from afdl.training.scoring import Scorer
+from afdl.training.scoring.audit import audit_metrics, audit_sources, audit_split
+from afdl.training.scoring.scorer import Scorer
 
 Settings = TypeVar("Settings")
 
@@ -56,7 +57,7 @@ def run(
     tell(*selection.notes)
     own_batches = model.own_batches if isinstance(model, GradientModel) else None
     data = EcgData(selection, split, sampling, config["seed"], model.normal_only, own_batches)
-    tell("Records: " + ", ".join(f"{len(data.records[side]):,} {side}" for side in SIDES) + ".")
+    tell("Records: " + ", ".join(f"{len(data.records[subset]):,} {subset}" for subset in SUBSETS) + ".")
     warnings = audit_split(data.records) + audit_sources(corpus.records, sampling.negative_labels)
     further = {}
     for name, data_config in config["also_test"].items():
@@ -68,29 +69,35 @@ def run(
         # If this run is killed, an earlier one's figures must not pass for its own.
         (folder / "metrics.json").unlink(missing_ok=True)
         write_text(folder / "config.yaml", OmegaConf.to_yaml(dict(config)))
-        write_json(folder / "splits.json", {side: [r.ref.id for r in data.records[side]] for side in SIDES})
+        write_json(
+            folder / "splits.json", {subset: [r.ref.id for r in data.records[subset]] for subset in SUBSETS}
+        )
 
     started_s = time.perf_counter()
     fitter.fit(data)
     train_s = time.perf_counter() - started_s
-    model.seen_people = tuple(sorted({r.ref.person for side in ("train", "val") for r in data.records[side]}))
+    model.seen_people = tuple(
+        sorted({r.ref.person for subset in ("train", "val") for r in data.records[subset]})
+    )
     scorer = Scorer(model, selection, sampling)
     validation = scorer.predict(data.records["val"], data.examples["val"])
-    _set_thresholds(model, scorer.own(validation), scorer.stated_threshold)
+    _set_thresholds(model, scorer.scored_windows(validation), scorer.stated_threshold)
     if fitter.is_first_process:
         save_model(model, folder / "best.ckpt")
     started_s = time.perf_counter()
     most = _test_limit(config["trainer"], sampling.batch_size)
     test = scorer.predict(data.records["test"], data.examples["test"], most)
     scored_per_s = len(test) / (time.perf_counter() - started_s)
-    also_tested = {name: Scorer(model, own, sampling).on_unseen_people() for name, own in further.items()}
+    also_tested = {
+        name: Scorer(model, tested, sampling).on_unseen_people() for name, tested in further.items()
+    }
     leave_group()
     if not fitter.is_first_process:
         return None
 
-    test_figures = scorer.figures(test, intervals=True)
+    test_metrics = scorer.metrics(test, with_confidence=True)
     metrics = {
-        "format_version": FORMAT_VERSION,
+        "format_version": RUN_VERSION,
         "model": model.name,
         "data": corpus.name,
         "simulated": corpus.simulated,
@@ -104,9 +111,9 @@ def run(
         "train_s": train_s,
         "data_wait_s": data.training_batches.waited_s if data.training_batches else None,
         "scored_per_s": scored_per_s,
-        "warnings": warnings + audit_figures(test_figures, scorer.own(test)),
-        "test": test_figures,
-        "val": scorer.figures(validation, intervals=False),
+        "warnings": warnings + audit_metrics(test_metrics, scorer.scored_windows(test)),
+        "test": test_metrics,
+        "val": scorer.metrics(validation, with_confidence=False),
         "also_tested": also_tested,
         "test_people": sorted({record.ref.person for record in data.records["test"]}),
         "skipped": selection.skipped | scorer.skipped,
@@ -114,7 +121,9 @@ def run(
     write_predictions(folder, test, corpus.records)
     log_summary(logger, config, metrics)
     if config["plots"]:
-        save_plots(folder, logger, model, scorer.own(test), data.examples["test"], corpus.simulated)
+        save_plots(
+            folder, logger, model, scorer.scored_windows(test), data.examples["test"], corpus.simulated
+        )
     logger.finalize("success")
     write_json(folder / "metrics.json", metrics)
     say(*describe_skips(scorer.skipped))
@@ -162,8 +171,8 @@ def _print(metrics: Mapping[str, Any], folder: Path, brief: bool) -> None:
         say(f"Test AUC: {number(test['auc'])} by window, {number(test['by_recording']['auc'])} by recording.")
     else:
         negatives = " and ".join(metrics["negatives"])
-        print_figures(f"{metrics['model']} on {metrics['data']}, AF against {negatives}: test", test)
-        for name, figures in metrics["also_tested"].items():
-            print_figures(f"Further test: {name}", figures)
+        print_metrics(f"{metrics['model']} on {metrics['data']}, AF against {negatives}: test", test)
+        for name, further_metrics in metrics["also_tested"].items():
+            print_metrics(f"Further test: {name}", further_metrics)
     print_cautions({**metrics, "simulated": metrics["simulated"] and not brief})
     say(f"Saved in {folder}")

@@ -8,7 +8,7 @@ from matplotlib.image import imread
 
 from afdl.cli.main import main
 from afdl.evaluation.leaderboard import ALL_AF, build_board
-from afdl.evaluation.leaderboard_text import markdown
+from afdl.evaluation.leaderboard.text import markdown
 from afdl.evaluation.runs import find_runs
 from afdl.models.checkpoint import save_model
 from afdl.models.registry import build_model

@@ -3,9 +3,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from afdl.data.corpus import open_corpus
-from afdl.data.listing import RecordRef
-from afdl.data.splits import SIDES, Split, split_people
-from afdl.data.survey import Label, Record
+from afdl.data.labels import Label, Record
+from afdl.data.sources.listing import RecordRef
+from afdl.data.splits import SUBSETS, Split, split_people
 
 
 def records_of(database, af, normal):
@@ -25,7 +25,7 @@ def records_of(database, af, normal):
 
 
 def people(sides, database="a"):
-    return [{r.ref.person for r in sides[side] if r.ref.database == database} for side in SIDES]
+    return [{r.ref.person for r in sides[side] if r.ref.database == database} for side in SUBSETS]
 
 
 @given(st.integers(3, 40), st.integers(3, 40), st.integers(0, 99))
@@ -33,7 +33,7 @@ def test_sides_share_no_one_hold_af_and_ignore_the_rest_of_a_mix(af, normal, see
     own, split = records_of("a", af, normal), Split(seed=seed)
     sides = split_people(own, split)
     assert sum(map(len, people(sides))) == af + normal
-    af_counts = [sum(record.spans[0][2] == Label.AF for record in sides[side]) for side in SIDES]
+    af_counts = [sum(record.spans[0][2] == Label.AF for record in sides[side]) for side in SUBSETS]
     assert min(af_counts) >= 1 and af_counts[1:] == pytest.approx([0.15 * af] * 2, abs=1)
     assert people(split_people([*records_of("b", 7, 2), *reversed(own)], split)) == people(sides)
 

@@ -11,7 +11,7 @@ import soxr
 import afdl
 from afdl.data.simulation import simulate
 from afdl.detection import beatwise
-from afdl.signal import cascade
+from afdl.signal.beats import cascade
 
 TIME_S = np.arange(9000) / 300
 

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from sklearn import metrics
 
 from afdl.evaluation.challenge import challenge_score
-from afdl.evaluation.metrics import figures
+from afdl.evaluation.metrics import compute_metrics
 from afdl.evaluation.predictions import Predictions
 from afdl.evaluation.threshold import best_f1_threshold
 
@@ -40,7 +40,7 @@ def test_no_threshold_has_a_better_f1(pairs):
 
 def test_figures_match_scikit_learn():
     scores, is_af = noisy()
-    called, found = scores >= 1030, figures(predictions(scores, is_af), 1030)
+    called, found = scores >= 1030, compute_metrics(predictions(scores, is_af), 1030)
     lr_plus, lr_minus = metrics.class_likelihood_ratios(is_af, called)
     expected = {
         "auc": metrics.roc_auc_score(is_af, scores),
@@ -59,23 +59,23 @@ def test_figures_match_scikit_learn():
 
 def test_intervals_come_from_people_and_not_from_windows():
     scores, is_af = noisy()
-    once = figures(predictions(scores, is_af), 1030, intervals=True)
+    once = compute_metrics(predictions(scores, is_af), 1030, with_confidence=True)
     half_width = 1.96 * np.sqrt(once["accuracy"] * (1 - once["accuracy"]) / 300)
     assert once["intervals"]["accuracy"] == pytest.approx(
         once["accuracy"] + half_width * np.array([-1, 1]), abs=0.01
     )
     assert np.mean(once["intervals"]["auc"]) == pytest.approx(once["auc"], abs=0.01)
     repeated = predictions(np.tile(scores, 20), np.tile(is_af, 20), np.tile(np.arange(300), 20))
-    assert figures(repeated, 1030, intervals=True)["intervals"]["auc"] == pytest.approx(
+    assert compute_metrics(repeated, 1030, with_confidence=True)["intervals"]["auc"] == pytest.approx(
         once["intervals"]["auc"]
     )
 
 
 def test_what_cannot_be_judged_is_not_af_and_what_is_undefined_is_none():
-    assert figures(predictions([np.nan, 2, 0], [1, 1, 0]), -9)["sensitivity"] == 0.5
-    found = figures(predictions([0, 1], [0, 0]), 0.5, intervals=True)
+    assert compute_metrics(predictions([np.nan, 2, 0], [1, 1, 0]), -9)["sensitivity"] == 0.5
+    found = compute_metrics(predictions([0, 1], [0, 0]), 0.5, with_confidence=True)
     assert (found["auc"], found["sensitivity"], found["specificity"]) == (None, None, 0.5)
-    assert figures(predictions([], []).by_recording(), 0.5, intervals=True)["count"] == 0
+    assert compute_metrics(predictions([], []).by_recording(), 0.5, with_confidence=True)["count"] == 0
 
 
 def test_a_recording_counts_once_for_each_class_in_it():

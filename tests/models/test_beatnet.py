@@ -4,25 +4,25 @@ import numpy as np
 import pytest
 import torch
 
-from afdl.data.catalog import list_records
-from afdl.data.synthesis.parts import take_apart
-from afdl.data.synthesis.render import synthesise
-from afdl.data.synthesis.rhythms import Plan, add_af, add_sinus
-from afdl.data.synthesis.strips import Strip, load_strips
+from afdl.data.augmentation.parts import take_apart
+from afdl.data.augmentation.render import synthesise
+from afdl.data.augmentation.rhythms import Plan, add_af, add_sinus
+from afdl.data.augmentation.strips import Strip, load_strips
+from afdl.data.sources.catalog import list_records
 from afdl.detection.beatwise import CONTEXT_BEATS
 from afdl.evaluation.beats import score_beats
+from afdl.models.beatnet.beat_types import beat_types_of, without_unaudited_symbols
 from afdl.models.beatnet.calibration import _platt
-from afdl.models.beatnet.kinds import beat_kinds, without_unaudited_symbols
 from afdl.models.beatnet.loss import forgiving_cross_entropy
-from afdl.models.beatnet.network import Network
-from afdl.signal.cascade import locate
-from afdl.signal.survey import WAVE_LENGTH
+from afdl.models.beatnet.network import BeatNetLayers
+from afdl.signal.beat_stream import WAVE_LENGTH
+from afdl.signal.beats.cascade import locate
 
 
 @pytest.fixture
 def row():
     torch.manual_seed(0)
-    return Network(16, 0.0).eval(), torch.randn(400, WAVE_LENGTH), torch.rand(400) + 0.4
+    return BeatNetLayers(16, 0.0).eval(), torch.randn(400, WAVE_LENGTH), torch.rand(400) + 0.4
 
 
 def test_no_beat_reaches_past_the_context(row):
@@ -88,14 +88,14 @@ def test_planned_beats_become_kinds():
         plan.beat(0.8, shape, p_wave, af)
     assert plan.symbols() == list("NAVjN")
     strip = Strip(None, np.arange(5.0), np.float32([0, 0, 0, 0, 1]), np.array(plan.symbols()))
-    assert beat_kinds(strip).tolist() == [[0, 0, 1], [1, 0, 1], [0, 1, 0], [0, 0, 0], [0, 0, 0]]
+    assert beat_types_of(strip).tolist() == [[0, 0, 1], [1, 0, 1], [0, 1, 0], [0, 0, 0], [0, 0, 0]]
 
 
 def test_labels_that_do_not_say_give_no_kinds():
     strip = Strip(None, np.arange(5.0), np.zeros(5, np.float32), np.full(5, "N"))
-    assert np.isnan(beat_kinds(without_unaudited_symbols(strip))).all()
-    assert np.isnan(beat_kinds(strip._replace(symbols=None, label="OTHER"))).all()
-    in_flutter = beat_kinds(strip._replace(af=np.full(5, np.nan, np.float32)))
+    assert np.isnan(beat_types_of(without_unaudited_symbols(strip))).all()
+    assert np.isnan(beat_types_of(strip._replace(symbols=None, label="OTHER"))).all()
+    in_flutter = beat_types_of(strip._replace(af=np.full(5, np.nan, np.float32)))
     assert np.isnan(in_flutter[:, ::2]).all()
 
 

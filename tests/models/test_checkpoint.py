@@ -8,7 +8,7 @@ from torch import nn
 from afdl.data.examples import Segments
 from afdl.errors import AfdlError
 from afdl.models.base import Model
-from afdl.models.checkpoint import FORMAT_VERSION, load_model, save_model
+from afdl.models.checkpoint import CHECKPOINT_VERSION, load_model, save_model
 
 FIXTURES = Path(__file__).parent / "checkpoints"
 
@@ -39,7 +39,7 @@ def saved(tmp_path):
     return tmp_path / "best.ckpt"
 
 
-@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+@pytest.mark.parametrize("version", range(1, CHECKPOINT_VERSION + 1))
 def test_every_format_version_still_loads(version):
     model = load_model(FIXTURES / f"format_{version}.ckpt")
     assert model.settings == {"width": 3} and model.seen_people == ("a/1",)
@@ -62,7 +62,7 @@ def test_code_is_refused_and_not_run(saved):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        ({"format_version": FORMAT_VERSION + 1}, "Upgrade afdl"),
+        ({"format_version": CHECKPOINT_VERSION + 1}, "Upgrade afdl"),
         ({"format_version": None}, "not an afdl checkpoint"),
         ({"model": "pathlib.Path"}, "names a class"),
         ({"settings": {"width": {"_target_": "pathlib.Path"}}}, "names a class"),

@@ -13,10 +13,10 @@ from torch.utils._pytree import tree_leaves, tree_map_only
 
 import afdl
 from afdl.cli.main import main
-from afdl.data.catalog import list_records
 from afdl.data.corpus import open_corpus
 from afdl.data.module import Selection
 from afdl.data.simulation import simulate
+from afdl.data.sources.catalog import list_records
 from afdl.models.base import GradientModel
 from afdl.models.checkpoint import load_model
 from afdl.models.registry import build_model

@@ -5,7 +5,7 @@ import pytest
 from hydra import compose, initialize_config_dir
 
 from afdl.shipped import CONFIGS
-from afdl.training.arguments import complete
+from afdl.training.launch.arguments import complete
 from scripts import leaderboard
 from scripts.leaderboard_entries import LEAK, MODELS, WCAE_SWEEP, Entry
 from scripts.leaderboard_page import fill_in, write_page

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from afdl.signal.clean import RATE_HZ, clean
+from afdl.signal.clean import DETECTION_RATE_HZ, clean
 
 
 def tone(hertz, rate_hz, duration_s=20):
@@ -13,7 +13,7 @@ def tone(hertz, rate_hz, duration_s=20):
 @pytest.mark.parametrize("rate_hz", [100, 128, 130.03, 360, 512.508, 2000])
 def test_the_ecg_band_passes_with_no_delay(rate_hz):
     ecg, missing = clean(tone(10, rate_hz) + 500, rate_hz)
-    np.testing.assert_allclose(ecg[200:2300], tone(10, RATE_HZ)[200:2300], atol=0.01)
+    np.testing.assert_allclose(ecg[200:2300], tone(10, DETECTION_RATE_HZ)[200:2300], atol=0.01)
     assert not missing.any()
 
 

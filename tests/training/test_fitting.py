@@ -13,7 +13,7 @@ from afdl.data.splits import Split
 from afdl.evaluation.threshold import best_f1_threshold
 from afdl.models.checkpoint import load_model
 from afdl.training.callbacks import StopOnNan
-from afdl.training.scoring import Scorer
+from afdl.training.scoring.scorer import Scorer
 
 
 def test_a_run_killed_in_mid_epoch_resumes_to_the_same_weights(command, train, finished, capfd):
@@ -62,7 +62,7 @@ def test_two_processes_score_each_example_once_and_leave_no_thread_behind(comman
     selection = Selection(open_corpus({"name": "simulated", "people": 25, "duration_s": 20}), model.examples)
     data, scorer = EcgData(selection, Split(), sampling, seed=0), Scorer(model, selection, sampling)
     validation, test = (scorer.predict(data.records[side], data.examples[side]) for side in ("val", "test"))
-    own = scorer.own(validation)
+    own = scorer.scored_windows(validation)
     assert metrics["threshold"] == pytest.approx(best_f1_threshold(own.score, own.is_af), rel=1e-6)
     assert metrics["test"] == scorer.figures(test, intervals=True)
 

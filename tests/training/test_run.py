@@ -14,8 +14,8 @@ from afdl.data.simulation import simulate
 from afdl.data.splits import Split
 from afdl.models.checkpoint import load_model
 from afdl.shipped import CONFIGS
-from afdl.training.entry import register_wavelets
-from afdl.training.job import resolved
+from afdl.training.launch.entry import register_wavelets
+from afdl.training.launch.job import resolved
 
 EXAMPLE = Path(__file__).parents[2] / "docs" / "example"
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import minimize
 
-from afdl.data.synthesis.strips import af_at, whole_label
+from afdl.data.augmentation.strips import af_at, whole_label
 from afdl.detection.beatwise import Judged
 from afdl.records.recording import Recording
 

@@ -5,7 +5,7 @@ from torch import Tensor, nn
 from torch.nn.functional import pad
 
 from afdl.models.beatnet.neighbours import Neighbours
-from afdl.signal.survey import WAVE_LENGTH, WAVE_ORIGIN
+from afdl.signal.beat_stream import WAVE_LENGTH, WAVE_ORIGIN
 
 TIMING_FEATURES = 25
 LIKENESS_FEATURES = 25
@@ -103,11 +103,13 @@ class WaveFeatures(nn.Module):
         average = near.mean_of_nine(waves)
 
         features = [(log_size - usual_log_size).clamp(-2, 2)]
-        for own, usual in zip(
+        for single, usual in zip(
             (waves @ self.regions).chunk(3, 1), (average @ self.regions).chunk(3, 1), strict=True
         ):
-            sizes = [(part.square().sum(1, keepdim=True) + 1e-5).sqrt() for part in (own, usual, own - usual)]
-            unit = own / sizes[0]
+            sizes = [
+                (part.square().sum(1, keepdim=True) + 1e-5).sqrt() for part in (single, usual, single - usual)
+            ]
+            unit = single / sizes[0]
             cosines = [(unit * near.at(unit, -lag)).sum(1, keepdim=True) for lag in (1, 2, 3)]
             to_usual = (unit * usual).sum(1, keepdim=True) / sizes[1]
             features += [*cosines, near.at(cosines[0], 1), to_usual, *(size.log() / 2 for size in sizes)]

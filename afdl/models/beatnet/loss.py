@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad, softplus
 
-from afdl.models.beatnet.batches import Row
+from afdl.models.beatnet.batches import PackedBatch
 
 # For each output, its weight in the loss and the share of its labels that are taken to be wrong.
 _OF_BEATS = {
@@ -18,7 +18,7 @@ _OF_STRIPS = {"af": (0.2, 0.02), "other": (0.45, 0.04), "noise": (0.2, 0.02)}
 _PULL = 0.005  # towards even odds, which keeps the logits finite
 
 
-def row_loss(logits: Tensor, row: Row) -> Tensor:
+def row_loss(logits: Tensor, row: PackedBatch) -> Tensor:
     """The loss of the network's output on each beat, and on its mean over each strip."""
     sums = logits.new_zeros(len(row.wholes), 4)
     sums = sums.index_add(0, row.strips, torch.cat([logits[:, :3], torch.ones_like(logits[:, :1])], 1))

@@ -8,19 +8,20 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from afdl.data.catalog import RecordRef
-from afdl.data.examples import TrackCells, check_range
-from afdl.data.synthesis.strips import load_strips
+from afdl.data.augmentation.strips import load_strips
+from afdl.data.examples import TrackCells
+from afdl.data.sources.catalog import RecordRef
 from afdl.detection.beatwise import judge_beats, track_beats
 from afdl.detection.track import Progress, Track
 from afdl.models.base import GradientModel
-from afdl.models.beatnet.batches import Batches, Row
+from afdl.models.beatnet.batches import PackedBatch, PackedBatches
 from afdl.models.beatnet.calibration import IDENTITY, fit_calibration
-from afdl.models.beatnet.drills import Drills
+from afdl.models.beatnet.examples import ExampleGenerator
 from afdl.models.beatnet.loss import row_loss
-from afdl.models.beatnet.network import Network
+from afdl.models.beatnet.network import BeatNetLayers
 from afdl.records.recording import Recording, Samples
-from afdl.signal.cascade import locate
+from afdl.settings import check_range
+from afdl.signal.beats.cascade import locate
 
 
 class BeatNet(GradientModel, name="beatnet"):
@@ -45,11 +46,11 @@ class BeatNet(GradientModel, name="beatnet"):
         check_range("model.weight_decay", weight_decay, 0.0, 10.0)
         check_range("model.batch_beats", batch_beats, 256, 1 << 20)
         check_range("model.batches_per_epoch", batches_per_epoch, 1, 1 << 24)
-        self.network = Network(width, dropout)
+        self.network = BeatNetLayers(width, dropout)
         self.register_buffer("calibration", torch.tensor(IDENTITY))
 
     def forward(self, waves: Tensor, intervals_s: Tensor, runs: Tensor) -> Tensor:
-        """The first three columns of `Network.forward`, calibrated. `waves` has a row for every beat."""
+        """The first three columns of the layers' output, calibrated. `waves` has a row for every beat."""
         present = waves.abs().amax(1)[:, None, None] > 0
         slope, offset = torch.where(present, self.calibration[0], self.calibration[1]).unbind(2)
         return self.network(waves, intervals_s, runs)[:, :3] * slope + offset
@@ -58,13 +59,15 @@ class BeatNet(GradientModel, name="beatnet"):
         with self.evaluating():
             return track_beats(self._logits, recording, progress)
 
-    def own_batches(self, records: Sequence[RecordRef], training: bool, seed: int) -> Iterable[Row]:
+    def own_batches(self, records: Sequence[RecordRef], training: bool, seed: int) -> Iterable[PackedBatch]:
         count = self.settings["batches_per_epoch"]
-        drills = Drills(load_strips(records, locate), seed)
-        batches = Batches(drills, self.settings["batch_beats"], count if training else -(-count // 12), seed)
+        examples = ExampleGenerator(load_strips(records, locate), seed)
+        batches = PackedBatches(
+            examples, self.settings["batch_beats"], count if training else -(-count // 12), seed
+        )
         return batches if training else list(batches)
 
-    def loss(self, batch: Row) -> Tensor:
+    def loss(self, batch: PackedBatch) -> Tensor:
         return row_loss(self.network(batch.waves, batch.intervals_s, batch.runs), batch)
 
     def configure_optimizers(self) -> Any:

@@ -4,6 +4,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import pad
 
+from afdl.models.beatnet.beat_types import BEAT_TYPES
 from afdl.models.beatnet.features import (
     LIKENESS_FEATURES,
     TIMING_FEATURES,
@@ -11,10 +12,9 @@ from afdl.models.beatnet.features import (
     slow_or_fast,
     timing_features,
 )
-from afdl.models.beatnet.kinds import KINDS
 from afdl.models.beatnet.neighbours import Neighbours
-from afdl.models.precision import full_precision
-from afdl.signal.survey import WAVE_LENGTH
+from afdl.models.layers.numerics import full_precision
+from afdl.signal.beat_stream import WAVE_LENGTH
 
 _CODE = 32
 _POOLED = 24
@@ -53,7 +53,7 @@ class _AlongBeats(nn.Module):
         )
 
 
-class Network(nn.Module):
+class BeatNetLayers(nn.Module):
     def __init__(self, width: int, dropout: float) -> None:
         super().__init__()
         self.wave_features = WaveFeatures()
@@ -66,14 +66,14 @@ class Network(nn.Module):
             _dense(_CODE + LIKENESS_FEATURES + 1 + TIMING_FEATURES, width), _dense(width, width)
         )
         self.near = nn.ModuleList(_AlongBeats(width, step) for step in _NEAR)
-        self.kinds = nn.Linear(width, len(KINDS))
-        self.evidence = _dense(width, _POOLED - len(KINDS))
+        self.kinds = nn.Linear(width, len(BEAT_TYPES))
+        self.evidence = _dense(width, _POOLED - len(BEAT_TYPES))
         self.merge = _dense(width + 3 * (_POOLED + 1) + _POOLED + 2, width)
         self.far = nn.ModuleList(_AlongBeats(width, step) for step in _FAR)
         self.head = nn.Linear(width + 2, 3)
 
     def forward(self, waves: Tensor, intervals_s: Tensor, runs: Tensor) -> Tensor:
-        """Logits of AF, of another abnormal rhythm, of noise and of each kind of beat: (beats, 3 + KINDS).
+        """Logits of AF, another abnormal rhythm, noise and each type of beat: (beats, 3 + BEAT_TYPES).
 
         `intervals_s` and `runs` are (beats,). `waves` is (beats, WAVE_LENGTH), all zero for beats with no
         waveform; training puts those last and leaves their rows out.
@@ -81,10 +81,10 @@ class Network(nn.Module):
         near = Neighbours(runs)
         with full_precision(waves.device):
             timing, rate = timing_features(intervals_s, runs), slow_or_fast(intervals_s, near)
-            own, average, likeness = self.wave_features(waves, Neighbours(runs[: waves.shape[0]]))
+            single, average, likeness = self.wave_features(waves, Neighbours(runs[: waves.shape[0]]))
             present = (waves.abs().amax(1, keepdim=True) > 0).float()
         # One image with a row for each beat: onnxruntime and oneDNN are both fastest that way.
-        image = torch.stack([own, average], 2)[None].permute(0, 3, 1, 2)
+        image = torch.stack([single, average], 2)[None].permute(0, 3, 1, 2)
         code = self.code(self.encoder(image).permute(0, 2, 3, 1)[0].flatten(1))
         if self.training:
             # One mask for a whole run. Pooling would average away a mask for each beat, and the network
@@ -100,8 +100,8 @@ class Network(nn.Module):
 
         for layer in self.near:
             beats = layer(beats, near)
-        kinds = self.kinds(beats)
-        evidence = torch.cat([self.evidence(beats), 3 * kinds.detach().sigmoid()], 1)
+        beat_types = self.kinds(beats)
+        evidence = torch.cat([self.evidence(beats), 3 * beat_types.detach().sigmoid()], 1)
         # Means and not sums, so that ten seconds of a rhythm look like ten minutes of it, only less sure.
         sums = near.widen(torch.cat([evidence, torch.ones_like(beats[:, :1])], 1), 1)
         pooled = [beats, near.most_of_81(evidence), rate]
@@ -111,4 +111,4 @@ class Network(nn.Module):
         beats = self.merge(torch.cat(pooled, 1))
         for layer in self.far:
             beats = layer(beats, near)
-        return torch.cat([self.head(torch.cat([beats, rate], 1)), kinds], 1).float()
+        return torch.cat([self.head(torch.cat([beats, rate], 1)), beat_types], 1).float()

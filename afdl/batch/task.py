@@ -1,0 +1,104 @@
+"""The work on one input of `afdl detect`, in a form that can cross to another process."""
+
+import json
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
+from dataclasses import dataclass
+from pathlib import Path
+
+from afdl import api
+from afdl.detection.track import Detector, Progress
+from afdl.errors import AfdlError
+from afdl.records.reading import open_recording
+from afdl.records.recording import Recording
+from afdl.report.annotations import write_annotations
+from afdl.report.summary import describe
+from afdl.report.table import ResultJson
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What holds for every input."""
+
+    model: str | None = None
+    lead: str | None = None
+    rate_hz: float | None = None
+    intervals: bool = False
+    beats: str | None = None
+
+    def open(self, source: str) -> Recording:
+        return open_recording(source, self.lead, self.rate_hz, intervals=self.intervals, beats=self.beats)
+
+
+@dataclass(frozen=True)
+class Task:
+    """One input and where its own outputs go."""
+
+    source: str
+    report: Path | None = None
+    annotations: Path | None = None
+    error: str | None = None
+    """Set when the input failed before any work on it: an empty folder, say."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """All that is kept of a finished task. It is small, whatever the recording's length."""
+
+    fields: ResultJson
+    lines: tuple[str, ...] = ()
+    errors: tuple[str, ...] = ()
+    report: Path | None = None
+
+
+def failure(source: str, message: str) -> Outcome:
+    named = message if source in message else f"{source}: {message}"
+    return Outcome({"source": source, "error": message}, errors=(named,))
+
+
+def run(task: Task, settings: Settings, detector: Detector, progress: Progress) -> Outcome:
+    """Analyse one input and write its outputs. Whatever goes wrong is in the outcome, and is not raised."""
+    if task.error is not None:
+        return failure(task.source, task.error)
+    errors: list[str] = []
+    with _noting(errors, task.source):
+        recording = settings.open(task.source)
+        result = api.detect(recording, model=detector, progress=progress)
+        fields = result.to_dict()
+        # A figure that JSON cannot hold fails its own input here, and not the batch when it is printed.
+        json.dumps(fields, allow_nan=False)
+    if errors:
+        return failure(task.source, errors[0])
+
+    written = {}
+    if task.report:
+        with _noting(errors, task.report):
+            from afdl.report.page import write_report
+
+            write_report(
+                result, recording, task.report, model_name=settings.model and Path(settings.model).name
+            )
+            written["Report"] = task.report
+    if task.annotations:
+        with _noting(errors, task.annotations):
+            write_annotations(result, recording.rate_hz, task.annotations)
+            written["Annotations"] = task.annotations
+    return Outcome(fields, describe(result, written), tuple(errors), written.get("Report"))
+
+
+@contextmanager
+def _noting(errors: list[str], subject: str | Path) -> Iterator[None]:
+    """Turn any exception into a message, and keep what a library prints out of the results on stdout."""
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    except AfdlError as error:
+        errors.append(str(error))
+    except MemoryError:
+        errors.append(f"{subject}: ran out of memory. Close other programs, or lower --jobs.")
+    except Exception as error:
+        errors.append(
+            f"{subject}: unexpected {type(error).__name__} ({error}). "
+            "If the file is sound, this is a fault in afdl: please report it."
+        )

@@ -1,0 +1,37 @@
+"""The one way to list the records of any database."""
+
+import inspect
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from afdl.data.simulation import SIMULATED, list_simulated
+from afdl.data.sources.databases import DATABASES
+from afdl.data.sources.folder import FOLDER, list_folder
+from afdl.data.sources.listing import Listing, RecordRef
+from afdl.data.sources.physionet import list_database
+from afdl.errors import AfdlError
+
+__all__ = ["Listing", "RecordRef", "list_records"]
+
+
+def list_records(database: str, **settings: Any) -> Listing:
+    """The records of a public database, of `simulated` or of `folder`. A missing database is downloaded."""
+    listers: dict[str, Callable[..., Listing]] = {
+        SIMULATED: list_simulated,
+        FOLDER: list_folder,
+        **{name: partial(list_database, entry) for name, entry in DATABASES.items()},
+    }
+    if database not in listers:
+        raise AfdlError(f"There is no database called {database!r}. Choose from {', '.join(listers)}.")
+    known = inspect.signature(listers[database]).parameters
+    if unknown := sorted(settings.keys() - known.keys()):
+        takes = ", ".join(known) or "none"
+        raise AfdlError(f"data={database} has no setting {unknown[0]!r}. Its settings are: {takes}.")
+    listing = listers[database](**settings)
+    if not listing.records:
+        examples = "; ".join(f"{name}: {why}" for name, why in list(listing.skipped.items())[:3])
+        raise AfdlError(
+            f"data={database}: none of its {len(listing.skipped)} records can be used. {examples}"
+        )
+    return listing

@@ -1,0 +1,121 @@
+"""A leaderboard for the terminal, as Markdown and as CSV."""
+
+import re
+from collections.abc import Callable, Mapping
+
+from rich import box
+from rich.table import Table
+from rich.text import Text
+
+from afdl.csv_cells import csv_text
+from afdl.evaluation.leaderboard import Board, Row
+from afdl.evaluation.runs import Estimate, Run
+from afdl.printable import printable
+
+LEGEND = "In brackets: 95 % intervals from resampling people."
+_METRICS = {"auc": "AUC", "f1": "F1", "sensitivity": "Se", "specificity": "Sp"}
+
+
+def terminal_table(board: Board, width: int) -> Table:
+    """The data is a heading, and only AUC and F1 have intervals. A narrow terminal gets fewer columns."""
+    columns = _columns(board, with_intervals=("auc", "f1"))
+    for heading in ("Data",) if width >= 100 else ("Data", "Se", "Sp", "Params"):
+        del columns[heading]
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for heading in columns:
+        if heading in ("Run", "AUC", "F1"):
+            table.add_column(heading, overflow="fold", min_width=13)
+        else:
+            table.add_column(heading, justify="right", no_wrap=True)
+    data = None
+    for row in board.rows:
+        if row.data != data:
+            data = row.data
+            table.add_row(Text(printable(f"On {data}"), style="bold"))
+        table.add_row(
+            *(Text(printable(cell(row))) for cell in columns.values()), style="" if row.run else "dim"
+        )
+    return table
+
+
+def markdown(board: Board, extra: Mapping[str, Callable[[Run], str]] | None = None) -> str:
+    """The table with its title and warnings. `extra` adds columns: by heading, what to say of a run."""
+    columns = _columns(board, with_intervals=tuple(_METRICS))
+    columns |= {heading: _of_run(cell) for heading, cell in (extra or {}).items()}
+    table = [list(columns), ["---"] * len(columns)]
+    table += [[_escaped(cell(row)) for cell in columns.values()] for row in board.rows]
+    lines = [f"{_escaped(board.title)}. {LEGEND}", "", *(f"| {' | '.join(cells)} |" for cells in table)]
+    if board.warnings:
+        lines += ["", *(f"- Warning: {_escaped(warning)}" for warning in board.warnings)]
+    return "\n".join(lines) + "\n"
+
+
+def csv(board: Board) -> str:
+    """Every figure unrounded, with the ends of its interval in columns of their own."""
+    header = ["run", "model", "data", "simulated", "test_set"]
+    header += [name + end for name in _METRICS for end in ("", "_low", "_high")]
+    header += [
+        "duration_f1",
+        "parameters",
+        "checkpoint_bytes",
+        "times_real_time",
+        "figures",
+        "folder",
+        "warnings",
+    ]
+    simulated = {row.data for row in board.rows if row.run and row.run.simulated}
+
+    def cells(row: Row) -> list[object]:
+        run = row.run
+        return [
+            *(row.name, run and run.model, row.data, row.data in simulated, row.test_set),
+            *(number for name in _METRICS for number in row.metrics[name]),
+            row.metrics["duration_f1"].value,
+            *(run and run.parameters, run and run.checkpoint_bytes, row.speed),
+            *(board.title, run and run.folder, run and " ".join(run.warnings)),
+        ]
+
+    return csv_text([header, *map(cells, board.rows)])
+
+
+def _columns(board: Board, with_intervals: tuple[str, ...]) -> dict[str, Callable[[Row], str]]:
+    def metric(name: str) -> Callable[[Row], str]:
+        return lambda row: _estimate(row.metrics[name], name in with_intervals)
+
+    columns: dict[str, Callable[[Row], str]] = {"Run": lambda row: row.name, "Data": lambda row: row.data}
+    if board.test_sets_differ:
+        columns["Set"] = lambda row: str(row.test_set)
+    columns |= {heading: metric(name) for name, heading in _METRICS.items()}
+    if any(row.metrics["duration_f1"].value is not None for row in board.rows):
+        columns["Time F1"] = metric("duration_f1")
+    columns["Params"] = _of_run(lambda run: _short(run.parameters, ""))
+    columns["Size"] = _of_run(lambda run: _short(run.checkpoint_bytes, "B"))
+    if any(row.speed for row in board.rows):
+        columns["Speed"] = lambda row: f"{float(f'{row.speed:.2g}'):,g}x" if row.speed else ""
+    return columns
+
+
+def _of_run(cell: Callable[[Run], str]) -> Callable[[Row], str]:
+    return lambda row: cell(row.run) if row.run else ""
+
+
+def _estimate(estimate: Estimate, with_interval: bool) -> str:
+    value, low, high = estimate
+    if value is None:
+        return "-"
+    return f"{value:.3f}" + (f" ({low:.3f}-{high:.3f})" if with_interval and None not in (low, high) else "")
+
+
+def _short(count: float | None, unit: str) -> str:
+    if count is None:
+        return "-"
+    rounded = float(f"{count:.3g}")
+    size, prefix = next(
+        (each for each in ((1e9, "G"), (1e6, "M"), (1e3, "k")) if rounded >= each[0]), (1, "")
+    )
+    return f"{rounded / size:g}{prefix}{unit}"
+
+
+def _escaped(text: str) -> str:
+    text = re.sub(r"[\\`*\[\]|~$]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", printable(text))
+    return text.replace("&", "&amp;").replace("<", "&lt;")

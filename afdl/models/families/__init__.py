@@ -1,0 +1,1 @@
+"""What related models share: networks, image classifiers and models of hand-built features."""

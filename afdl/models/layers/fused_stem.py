@@ -1,0 +1,61 @@
+"""The WCAE's first block and the convolution after it, without ever building the block's 256 channels.
+
+Those channels are most of the network's memory traffic and arithmetic, yet each is a mix of a few shifted
+copies of the one input channel. Every step up to the next convolution is linear, so it can be applied to
+the shifted copies or to the small mixing matrix. The result and its gradients are the same.
+"""
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from afdl.models.layers.blocks import Block
+from afdl.models.layers.numerics import full_precision
+
+
+def fused_stem(windows: Tensor, block: Block, following: Block) -> Tensor:
+    """`following.convolution(block(windows))`, for a `block` with a DWT and no ReLU.
+
+    `windows` is (batch, length, 1), and the result (batch, length / 2, filters).
+    """
+    first, second = block.convolution, following.convolution
+    assert first.bias is not None and second.bias is not None
+    with full_precision(windows.device):
+        sources = block.resize(_with_ones(_shifted_copies(windows, first.kernel_size[0])))
+        kernel = torch.cat([first.weight[:, 0].T, first.bias[None]])
+        sources, mix = _batch_norm(sources, torch.block_diag(kernel, kernel), block.norm)
+        mixes = block.drop(mix.expand(len(windows), -1, -1))
+    # Dropout differs between examples, so each has its own kernel: (batch, sources x taps, filters).
+    kernels = mixes @ second.weight.permute(1, 2, 0).flatten(1)
+    kernels = kernels.view(len(windows), -1, second.out_channels)
+    return torch.baddbmm(second.bias, _shifted_copies(sources, second.kernel_size[0]), kernels)
+
+
+def _batch_norm(sources: Tensor, mix: Tensor, norm: nn.BatchNorm1d) -> tuple[Tensor, Tensor]:
+    """New sources and a new mix whose product is `norm(sources @ mix)`."""
+    running_mean, running_var, momentum = norm.running_mean, norm.running_var, norm.momentum
+    assert running_mean is not None and running_var is not None and momentum is not None
+    if norm.training:
+        centre = sources.mean((0, 1))
+        sources = sources - centre
+        rows = sources.flatten(0, 1)
+        variance = ((rows.T @ rows / len(rows)) @ mix * mix).sum(0).clamp_min(0)
+        with torch.no_grad():
+            running_mean.lerp_(centre @ mix, momentum)
+            running_var.lerp_(variance * len(rows) / (len(rows) - 1), momentum)
+        scale = norm.weight * (variance + norm.eps).rsqrt()
+        shift: Tensor = norm.bias
+    else:
+        scale = norm.weight * (running_var + norm.eps).rsqrt()
+        shift = norm.bias - running_mean * scale
+    return _with_ones(sources), torch.cat([mix * scale, shift[None]])
+
+
+def _shifted_copies(waves: Tensor, taps: int) -> Tensor:
+    """(batch, length, channels x taps): what a `Convolution` sees at each place."""
+    return functional.pad(waves, (0, 0, (taps - 1) // 2, taps // 2)).unfold(1, taps, 1).flatten(2)
+
+
+def _with_ones(waves: Tensor) -> Tensor:
+    """One more channel, to carry a bias."""
+    return functional.pad(waves, (0, 1), value=1.0)

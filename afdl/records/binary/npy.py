@@ -1,0 +1,131 @@
+"""NumPy arrays: `.npy`, and `.npz` archives. Pickled objects are never loaded."""
+
+import math
+import re
+import warnings
+from pathlib import Path
+from tokenize import TokenError
+from typing import IO
+
+import numpy as np
+
+from afdl.errors import AfdlError
+from afdl.printable import tidy_label
+from afdl.records.archive import member_names, open_member
+from afdl.records.channel_labels import ChannelType, fold
+from afdl.records.channels import Channel, find_lead, recording_of
+from afdl.records.interval_lists import recording_of_intervals
+from afdl.records.limits import MAX_CHANNELS, MAX_INTERVALS, MAX_NPZ_BYTES, check_count
+from afdl.records.recording import Recording, Signal
+from afdl.records.request import Request
+from afdl.records.streams import Interleaved
+from afdl.records.text.headings import is_time, names_intervals
+
+_RATE_KEY = re.compile(r"fs|sr|sfreq|hz|(sampl(e|ing)_?)?(rate|freq(uency)?)(_hz)?")
+
+
+def is_npy(head: bytes) -> bool:
+    """Whether a file that begins with `head` is one NumPy array."""
+    return head.startswith(b"\x93NUMPY")
+
+
+def read_npy(path: Path, request: Request) -> Recording:
+    """Open one lead of an array whose longer axis is time."""
+    with path.open("rb") as file:
+        shape, fortran_order, dtype = _read_header(file)
+        offset_bytes = file.tell()
+    _check_size(shape, dtype, path.stat().st_size - offset_bytes)
+    rows, columns = _as_table(shape[::-1] if fortran_order else shape)
+    name = str(path.absolute())
+    signals: list[Signal]
+    if rows >= columns:
+        signals = [Interleaved(name, offset_bytes, dtype, (rows, columns), k) for k in range(columns)]
+    else:
+        row_bytes = columns * dtype.itemsize
+        signals = [
+            Interleaved(name, offset_bytes + k * row_bytes, dtype, (columns, 1), 0) for k in range(rows)
+        ]
+    return _recording(_channels("", signals, None), request)
+
+
+def read_npz(path: Path, request: Request) -> Recording:
+    """Open one lead of the archive's arrays. A single number named `fs` or `rate_hz` is the rate."""
+    arrays, rate_hz, total_bytes = {}, None, 0
+    for member in member_names(path):
+        key = tidy_label(member.removesuffix(".npy"))
+        with open_member(path, member) as file:
+            try:
+                shape, fortran_order, dtype = _read_header(file)
+                table_shape = _as_table(shape[::-1] if fortran_order else shape)
+            except AfdlError:
+                continue  # Notes and objects may lie beside the signal.
+            size_bytes = math.prod(shape) * dtype.itemsize
+            total_bytes += size_bytes
+            check_count(total_bytes, MAX_NPZ_BYTES, "bytes of arrays (a .npy file may be larger)")
+            content = bytearray()
+            while len(content) < size_bytes and (block := file.read(min(2**24, size_bytes - len(content)))):
+                content += block
+        _check_size(shape, dtype, len(content))
+        table = np.frombuffer(content, dtype).reshape(table_shape)
+        if table.size == 1 and _RATE_KEY.fullmatch(fold(key)):
+            rate_hz = float(table[0, 0])
+        elif table.size > 1 and not is_time(key):
+            arrays[key] = table.T if table.shape[0] >= table.shape[1] else table
+    if not arrays:
+        raise AfdlError("this NumPy archive holds no array of numbers with one or two axes; save one in it")
+    channels = [channel for key, table in arrays.items() for channel in _channels(key, list(table), rate_hz)]
+    check_count(len(channels), MAX_CHANNELS, "channels")
+    if request.lead is None and not request.intervals:
+        # Beat positions and labels are stored beside signals, and are much shorter.
+        longest = max(len(channel.signal) for channel in channels)
+        channels = [c for c in channels if c.kind == ChannelType.ECG or 2 * len(c.signal) > longest]
+    return _recording(channels, request)
+
+
+def _read_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
+    layout = np.lib.format
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            is_first_version = layout.read_magic(file) == (1, 0)
+            read = layout.read_array_header_1_0 if is_first_version else layout.read_array_header_2_0
+            shape, fortran_order, dtype = read(file)
+    except (ValueError, SyntaxError, TypeError, TokenError) as error:
+        raise AfdlError("its NumPy header is damaged; save the array again with numpy.save") from error
+    if dtype.kind not in "iuf":
+        held = "Python objects, which are never loaded" if dtype.hasobject else "no plain real numbers"
+        raise AfdlError(f"this NumPy array holds {held}; save the samples as floats or integers")
+    return shape, fortran_order, dtype
+
+
+def _check_size(shape: tuple[int, ...], dtype: np.dtype, held_bytes: int) -> None:
+    if held_bytes < math.prod(shape) * dtype.itemsize:
+        raise AfdlError(
+            f"it is cut short: the header says {math.prod(shape)} values, but it holds "
+            f"{held_bytes // dtype.itemsize}; copy or save it again"
+        )
+
+
+def _as_table(shape: tuple[int, ...]) -> tuple[int, int]:
+    axes = [size for size in shape if size != 1]
+    if len(axes) > 2 or min(axes, default=1) < 1:
+        raise AfdlError(f"an array of shape {shape} is not one recording; save samples, or samples by leads")
+    rows, columns = [*axes, 1, 1][:2]
+    check_count(min(rows, columns), MAX_CHANNELS, "channels")
+    return rows, columns
+
+
+def _channels(key: str, signals: list[Signal], rate_hz: float | None) -> list[Channel]:
+    names = [key] if len(signals) == 1 else [f"{key or 'channel'} {k}" for k in range(len(signals))]
+    return [Channel(name, "", rate_hz, signal) for name, signal in zip(names, signals, strict=True)]
+
+
+def _recording(channels: list[Channel], request: Request) -> Recording:
+    names = [channel.name for channel in channels]
+    named = [index for index, name in enumerate(names) if names_intervals(name)]
+    if not request.intervals and len(named) < len(names):
+        return recording_of(channels, request)
+    if request.lead is None and len(named or names) > 1:
+        raise AfdlError("it has several columns; pass --lead with the index of the RR intervals")
+    chosen = channels[(named or [0])[0] if request.lead is None else find_lead(request.lead, names, names)]
+    check_count(len(chosen.signal), MAX_INTERVALS, "intervals")
+    return recording_of_intervals(np.asarray(chosen.signal[:], np.float64), request)

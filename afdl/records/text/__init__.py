@@ -1,0 +1,1 @@
+"""Text tables of ECG samples or RR intervals, from any device or spreadsheet."""

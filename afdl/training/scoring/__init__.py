@@ -1,0 +1,1 @@
+"""Scoring a trained model: predictions, metrics, the audit and `afdl evaluate`."""
