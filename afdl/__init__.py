@@ -23,9 +23,11 @@ __all__, __getattr__, __dir__ = lazy_names(
         "Result": "detection.result",
         "__version__": "version",
         "detect": "api",
+        "detect_many": "batch.many",
         "find_beats": "signal.beats",
         "load_detector": "api",
         "read": "records.reading",
+        "train": "training.launch.api",
     },
 )
 

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from afdl.models.rr_rule import RrRule as RrRule
     from afdl.models.wcae import WCAE as WCAE
     from afdl.models.wcae_bottleneck import BottleneckWCAE as BottleneckWCAE
+    from afdl.models.wcae_published import PublishedWCAE as PublishedWCAE
 
 __all__, __getattr__, __dir__ = lazy_names(
     __name__,
@@ -39,6 +40,7 @@ __all__, __getattr__, __dir__ = lazy_names(
         "IDWT": "layers.wavelet",
         "LearnedFilterBank": "layers.filter_banks",
         "Model": "base",
+        "PublishedWCAE": "wcae_published",
         "RrFeatures": "rr_features",
         "RrRule": "rr_rule",
         "Timm": "imagenet",

@@ -2,7 +2,7 @@
 # Eravcı et al. 2024: 800,000 normal windows of NSRDB, then two balanced tests against its unseen people:
 # AFDB's AF (the run's own test) and CinC 2017's AF (test_2). It needs the signals of NSRDB and AFDB.
 defaults:
-  - override /model: wcae
+  - override /model: wcae_published
   - override /data: nsrdb_afdb
 
 model:

@@ -64,7 +64,7 @@ def test_two_processes_score_each_example_once_and_leave_no_thread_behind(comman
     validation, test = (scorer.predict(data.records[side], data.examples[side]) for side in ("val", "test"))
     own = scorer.scored_windows(validation)
     assert metrics["threshold"] == pytest.approx(best_f1_threshold(own.score, own.is_af), rel=1e-6)
-    assert metrics["test"] == scorer.figures(test, intervals=True)
+    assert metrics["test"] == scorer.metrics(test, with_confidence=True)
 
 
 def test_watching_the_loss_reads_no_value_between_looks():
