@@ -18,7 +18,7 @@ from afdl.records.channel_labels import (
     words,
 )
 from afdl.records.limits import check_length, check_rate
-from afdl.records.recording import Recording, Samples, Signal
+from afdl.records.recording import Lead, Recording, Samples, Signal
 from afdl.records.request import ACCEPTED, Request
 from afdl.records.streams import Scaled
 
@@ -62,23 +62,32 @@ def recording_of(
         if stated_hz is not None:
             check_rate(stated_hz, for_ecg=False)
     if request.lead is None:
-        channel = _best(channels, request)
+        channel, *others = _ecg_leads(channels, request)
     else:
         channel = channels[find_lead(request.lead, [c.label for c in channels], [c.name for c in channels])]
+        others = []
     rate_hz, rate_warnings = request.settle_rate(channel.rate_hz)
     check_length(len(channel.signal), rate_hz)
     if not len(channel.signal):
         raise AfdlError(f"it has a header but no samples; {ACCEPTED}")
-    millivolts = millivolts_per(channel.unit)
     return Recording(
         samples=None,
-        stream=Scaled(channel.signal, millivolts or 1.0),
+        stream=_in_millivolts(channel),
         rate_hz=float(rate_hz),
         lead=channel.name or None,
         start_time=start_time,
-        calibrated=millivolts is not None,
+        calibrated=millivolts_per(channel.unit) is not None,
         warnings=(*warnings, *rate_warnings),
+        other_leads=tuple(
+            Lead(other.name, _in_millivolts(other))
+            for other in others
+            if other.rate_hz == channel.rate_hz and len(other.signal) == len(channel.signal)
+        ),
     )
+
+
+def _in_millivolts(channel: Channel) -> Signal:
+    return Scaled(channel.signal, millivolts_per(channel.unit) or 1.0)
 
 
 def find_lead(lead: str | int, labels: Sequence[str], names: Sequence[str]) -> int:
@@ -98,7 +107,8 @@ def find_lead(lead: str | int, labels: Sequence[str], names: Sequence[str]) -> i
     raise AfdlError(f"it has no lead {lead!r}; pass --lead with a name or index from {_listed(names)}")
 
 
-def _best(channels: Sequence[Channel], request: Request) -> Channel:
+def _ecg_leads(channels: Sequence[Channel], request: Request) -> list[Channel]:
+    """The best lead, then the others that show beats."""
     candidates = [channel for channel in channels if channel.kind != ChannelType.OTHER]
     if len(candidates) < len(channels):
         candidates = [channel for channel in candidates if not _is_another_sensor(channel)]
@@ -110,7 +120,7 @@ def _best(channels: Sequence[Channel], request: Request) -> Channel:
         [c for c in candidates if c.kind == ChannelType.ECG and (c in fast or not fast)] or fast or candidates
     )
     if len(candidates) == 1:
-        return candidates[0]
+        return candidates
 
     def merit(channel: Channel) -> float:
         rate_hz, _ = request.settle_rate(channel.rate_hz)
@@ -118,7 +128,9 @@ def _best(channels: Sequence[Channel], request: Request) -> Channel:
         bonus = LEAD_II_BONUS if is_lead_ii else FIRST_LEAD_BONUS * (channel is candidates[0])
         return clarity(channel.signal, rate_hz) * (1 + bonus)
 
-    return max(candidates, key=merit)
+    merits = {channel: merit(channel) for channel in candidates}
+    best, *others = sorted(candidates, key=lambda channel: -merits[channel])
+    return [best, *(channel for channel in others if merits[channel] >= LEAST_CLARITY)]
 
 
 def _is_another_sensor(channel: Channel) -> bool:

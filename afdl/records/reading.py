@@ -13,7 +13,7 @@ from afdl.records.binary.ishne import is_ishne, read_ishne
 from afdl.records.binary.npy import is_npy, read_npy, read_npz
 from afdl.records.foreign import foreign_kind
 from afdl.records.limits import MAX_TABLE_BYTES, check_count, check_rate
-from afdl.records.recording import Recording
+from afdl.records.recording import Lead, Recording
 from afdl.records.request import ACCEPTED, PART_MARK, Request
 from afdl.records.side_files import recordings_in
 from afdl.records.text.encoding import is_text
@@ -23,6 +23,8 @@ from afdl.records.wfdb.header import find_header, is_header, member_names
 from afdl.records.wfdb.record import read_beats, read_wfdb, with_reference
 
 _HEAD_BYTES = 4096
+_LOADED_OTHER_SAMPLES = 2**22
+"""Up to this many, `read` loads the other leads too, so that a temporary file may then be deleted."""
 
 
 def open_recording(
@@ -63,7 +65,11 @@ def read(
     recording = open_recording(path, lead, rate_hz, intervals=intervals, beats=beats)
     with _naming(path):
         header = None if beats else _wfdb_header(_split(path)[0])
-        return (with_reference(recording, header) if header else recording).loaded()
+        recording = (with_reference(recording, header) if header else recording).loaded()
+        if sum(len(lead.signal) for lead in recording.other_leads) > _LOADED_OTHER_SAMPLES:
+            return recording
+        others = tuple(Lead(name, signal[:]) for name, signal in recording.other_leads)
+        return replace(recording, other_leads=others)
 
 
 def find_inputs(path: str | Path) -> list[str]:

@@ -37,6 +37,19 @@ class Signal(Protocol):
     def __getitem__(self, piece: slice, /) -> Samples: ...
 
 
+class Lead(NamedTuple):
+    """One more ECG lead of a recording, at its rate and length. Slice `signal` to read it."""
+
+    name: str
+    signal: Signal
+
+
+class _LeadsBeside(tuple[Lead, ...]):
+    """Leads that remember which signal they were recorded with."""
+
+    signal: Signal | None
+
+
 @dataclass(frozen=True, eq=False)
 class Recording:
     """One ECG lead with what is known about it. It may hold beats and no samples."""
@@ -64,6 +77,15 @@ class Recording:
     """The samples, still in their file, so that days of ECG need not fit in memory."""
     stated_duration_s: float | None = None
     """The length of a recording of beats alone, where its file gives one."""
+    other_leads: tuple[Lead, ...] = field(default=(), repr=False)
+    """The file's other usable ECG leads, clearest first. Empty when one lead was asked for."""
+
+    def __post_init__(self) -> None:
+        # After `dataclasses.replace` with other samples, the file's leads would contradict them.
+        if self.other_leads:
+            leads = _LeadsBeside(self.other_leads)
+            leads.signal = getattr(self.other_leads, "signal", self.signal)
+            object.__setattr__(self, "other_leads", leads if leads.signal is self.signal else ())
 
     @property
     def signal(self) -> Signal | None:
@@ -78,7 +100,8 @@ class Recording:
         return float(max(last_beat_s, self.stated_duration_s or 0.0))
 
     def loaded(self) -> "Recording":
-        """The same recording with its samples in memory."""
+        """The same recording with its samples in memory. Other leads stay where they are."""
         if self.stream is None:
             return self
-        return replace(self, samples=self.stream[0 : len(self.stream)], stream=None)
+        samples = self.stream[0 : len(self.stream)]
+        return replace(self, samples=samples, stream=None, other_leads=tuple(self.other_leads))

@@ -147,6 +147,10 @@ class Spool:
         self._file.write(values.astype(self._dtype).tobytes())
         self._length += len(values)
 
+    def __reduce__(self) -> tuple:
+        """A temporary file cannot go to another process, so a copy is a plain array."""
+        return np.asarray, (self[:],)
+
     def reversed(self) -> "Spool":
         turned = Spool(self._dtype, self._memory_bytes)
         for stop in range(self._length, 0, -BLOCK_SAMPLES):

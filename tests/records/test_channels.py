@@ -1,8 +1,12 @@
+import pickle
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from afdl.errors import AfdlError
 from afdl.records.channels import Channel, recording_of
+from afdl.records.reading import open_recording, read
 from afdl.records.request import Request
 
 
@@ -43,3 +47,24 @@ def test_a_lead_by_name_or_index(ecg, lead, name):
 def test_an_unknown_lead_lists_those_there(ecg, lead):
     with pytest.raises(AfdlError, match="0: I, 1: II"):
         chosen({"I": ecg, "II": ecg}, lead)
+
+
+@pytest.fixture
+def five_channels(ecg, save):
+    noisy = ecg + np.random.default_rng(0).normal(0, 0.15, len(ecg))
+    rows = np.column_stack([np.arange(len(ecg)) / 250, noisy, 2 * ecg, 0 * ecg, -ecg, ecg])
+    return save(["time,I (mV),II (mV),III (mV),V1 (uV),Resp", *(",".join(map(str, row)) for row in rows)])
+
+
+def test_other_leads_are_the_usable_ones_clearest_first(five_channels, ecg):
+    recording = open_recording(five_channels)
+    assert [recording.lead, *(lead.name for lead in recording.other_leads)] == ["II", "V1", "I"]
+    np.testing.assert_allclose(recording.other_leads[0].signal[:], -ecg / 1000, atol=1e-7)
+    assert open_recording(five_channels, "II").other_leads == ()
+
+
+def test_other_leads_go_with_a_copy_but_not_with_other_samples(five_channels):
+    recording = pickle.loads(pickle.dumps(read(five_channels)))
+    assert len(replace(recording, source="").other_leads) == 2
+    assert replace(recording, samples=recording.samples + 1).other_leads == ()
+    assert replace(recording, samples=None).other_leads == ()
