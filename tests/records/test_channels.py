@@ -51,7 +51,7 @@ def test_an_unknown_lead_lists_those_there(ecg, lead):
 
 @pytest.fixture
 def five_channels(ecg, save):
-    noisy = ecg + np.random.default_rng(0).normal(0, 0.15, len(ecg))
+    noisy = ecg + np.random.default_rng(0).normal(0, 0.25, len(ecg))
     rows = np.column_stack([np.arange(len(ecg)) / 250, noisy, 2 * ecg, 0 * ecg, -ecg, ecg])
     return save(["time,I (mV),II (mV),III (mV),V1 (uV),Resp", *(",".join(map(str, row)) for row in rows)])
 
