@@ -1,6 +1,8 @@
-"""The JSON files of a run's folder."""
+"""A run's folder: its JSON files, their older formats, and making room for a new result."""
 
+import itertools
 import json
+import os
 import platform
 from collections.abc import Mapping, Sequence
 from importlib import metadata
@@ -11,7 +13,14 @@ from afdl.atomic import write_text
 from afdl.errors import AfdlError
 from afdl.version import __version__
 
-RUN_VERSION = 1
+RUN_VERSION = 2
+_FORMAT_1_MODELS = {"wcae": "wcae_published"}
+_RESULTS = (
+    *("run.json", "config.yaml", "splits.json", "metrics.json", "error.txt", ".hydra"),
+    *("best.ckpt", "last.ckpt", "best.onnx", "predictions.csv", "recording_predictions.csv", "plots"),
+    *("events.out.tfevents.*", "hparams.yaml", "csv", "profile", "evaluation"),
+    *("multirun.yaml", "ranking.csv", "heat_map.png", "optimization_results.yaml"),
+)
 _LIBRARIES = (
     *("torch", "pytorch-lightning", "torchmetrics", "pytorch-wavelets", "PyWavelets"),
     *("hydra-core", "numpy", "scipy", "scikit-learn", "soxr", "wfdb"),
@@ -40,4 +49,44 @@ def read_run_json(folder: Path) -> dict[str, Any]:
         raise AfdlError(f"{path} is missing or damaged. Give the folder that a run wrote.") from error
     if is_newer:
         raise AfdlError(f"{path} is in a newer format than afdl {__version__} reads. Upgrade afdl.")
+    if run["format_version"] == 1:
+        overrides = [current_override(override, 1) for override in overrides]
     return {**run, "overrides": overrides}
+
+
+def current_model_name(name: str, format_version: int) -> str:
+    """Today's name of the model that a checkpoint or a run of that format calls `name`."""
+    return _FORMAT_1_MODELS.get(name, name) if format_version == 1 else name
+
+
+def current_override(override: str, format_version: int) -> str:
+    key, _, value = override.partition("=")
+    return f"model={current_model_name(value, format_version)}" if key == "model" else override
+
+
+def move_aside(folder: Path) -> Path | None:
+    """Move an earlier result out of `folder` into NAME.earlier-N beside it. None if there was none.
+
+    Only what a run, a sweep or an evaluation writes is moved, so a user's data and logs stay where they are.
+    """
+    if not any((folder / name).exists() for name in ("run.json", "metrics.json", "multirun.yaml")):
+        return None
+    folder = folder.resolve()
+    results = {path for pattern in _RESULTS for path in folder.glob(pattern)}
+    if (folder / "multirun.yaml").exists():
+        results |= {folder / path.relative_to(folder).parts[0] for path in folder.glob("*/**/run.json")}
+    # A mounted volume has no place beside it that a rename can reach.
+    parent = folder.parent if os.access(folder.parent, os.W_OK) and not folder.is_mount() else folder
+    names = (parent / f"{folder.name}.earlier-{count}" for count in itertools.count(1))
+    target = next(name for name in names if not name.exists())
+    try:
+        target.mkdir()
+        for path in results:
+            if not path.name.startswith(f"{folder.name}.earlier-"):
+                path.rename(target / path.name)
+    except OSError as error:
+        raise AfdlError(
+            f"{folder} holds an earlier result that cannot be moved to {target} ({error.strerror}). "
+            "Choose another folder."
+        ) from error
+    return target

@@ -38,6 +38,8 @@ class Model(LightningModule):
     settings: dict[str, Any]
     seen_people: tuple[str, ...] = ()
     """Whom the model was trained or validated on; they are left out when it is evaluated."""
+    seen_signals: tuple[str, ...] = ()
+    """The `Record.digest` of each of their records, by which a renamed copy is known."""
     threshold: Tensor
     """An example is AF from this score up. Like the next two, it is set from validation data."""
     recording_threshold: Tensor

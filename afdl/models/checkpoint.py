@@ -14,11 +14,13 @@ from torch.overrides import TorchFunctionMode
 
 from afdl.atomic import atomic_path
 from afdl.errors import AfdlError
+from afdl.evaluation.run_folder import current_model_name
 from afdl.models.base import Model
 from afdl.models.registry import build_model
 from afdl.version import __version__
 
-CHECKPOINT_VERSION = 1
+CHECKPOINT_VERSION = 2
+"""Format 2 adds `seen_signals`, and calls `wcae_published` what format 1 calls `wcae`."""
 MAX_BYTES = 8 * 2**30
 """The most that a checkpoint may unpack to."""
 _SPARE_BYTES = 2**29
@@ -27,7 +29,7 @@ _SPARE_BYTES = 2**29
 def save_model(model: Model, path: str | os.PathLike[str]) -> None:
     """Write all that is needed to use `model`, and nothing of its optimiser."""
     state = {key: value.detach().cpu().clone() for key, value in model.state_dict().items()}
-    write_checkpoint({**describe(model), "seen_people": list(model.seen_people), "state_dict": state}, path)
+    write_checkpoint({**describe(model), "state_dict": state}, path)
 
 
 def load_model(path: str | os.PathLike[str]) -> Model:
@@ -42,6 +44,7 @@ def load_model(path: str | os.PathLike[str]) -> Model:
             model: Model = build_model(content["model"], content["settings"])
         restore_state(model, content["state_dict"])
         model.seen_people = tuple(map(str, content["seen_people"]))
+        model.seen_signals = tuple(map(str, content["seen_signals"]))
     except AfdlError as error:
         raise AfdlError(f"{path}: {error}") from error
     except Exception as error:  # A constructor may fail in any way on settings that it never wrote.
@@ -61,6 +64,8 @@ def describe(model: Model) -> dict[str, Any]:
         "afdl_version": __version__,
         "model": model.name,
         "settings": dict(model.settings),
+        "seen_people": list(model.seen_people),
+        "seen_signals": list(model.seen_signals),
     }
 
 
@@ -112,7 +117,7 @@ def read_checkpoint(path: str | os.PathLike[str]) -> dict[str, Any]:
         )
     if not all(map(_is_stored_in_full, state.values())):
         raise _damaged(path, "a weight is not a whole tensor")
-    return content
+    return {"seen_people": [], "seen_signals": [], **content, "model": current_model_name(name, version)}
 
 
 def _check_archive(path: str | os.PathLike[str]) -> None:

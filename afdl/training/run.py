@@ -76,9 +76,9 @@ def run(
     started_s = time.perf_counter()
     fitter.fit(data)
     train_s = time.perf_counter() - started_s
-    model.seen_people = tuple(
-        sorted({r.ref.person for subset in ("train", "val") for r in data.records[subset]})
-    )
+    seen = [*data.records["train"], *data.records["val"]]
+    model.seen_people = tuple(sorted({record.ref.person for record in seen}))
+    model.seen_signals = tuple(sorted({record.digest for record in seen if record.digest}))
     scorer = Scorer(model, selection, sampling)
     validation = scorer.predict(data.records["val"], data.examples["val"])
     _set_thresholds(model, scorer.scored_windows(validation), scorer.stated_threshold)

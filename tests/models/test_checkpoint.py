@@ -9,6 +9,8 @@ from afdl.data.examples import Segments
 from afdl.errors import AfdlError
 from afdl.models.base import Model
 from afdl.models.checkpoint import CHECKPOINT_VERSION, load_model, save_model
+from afdl.models.wcae import WCAE
+from afdl.models.wcae_published import PublishedWCAE
 
 FIXTURES = Path(__file__).parent / "checkpoints"
 
@@ -34,6 +36,7 @@ class Touch:
 def saved(tmp_path):
     model = Unchecked(3)
     model.table, model.seen_people = torch.arange(6).view(2, 3), ("a/1",)
+    model.seen_signals = ("0123456789abcdef",)
     model.threshold.fill_(0.25)
     save_model(model, tmp_path / "best.ckpt")
     return tmp_path / "best.ckpt"
@@ -44,6 +47,17 @@ def test_every_format_version_still_loads(version):
     model = load_model(FIXTURES / f"format_{version}.ckpt")
     assert model.settings == {"width": 3} and model.seen_people == ("a/1",)
     assert model.table.tolist() == [[0, 1, 2], [3, 4, 5]] and model.threshold == 0.25
+    assert model.seen_signals == (("0123456789abcdef",) if version > 1 else ())
+
+
+def test_the_wcae_of_format_1_is_the_published_one(tmp_path):
+    save_model(PublishedWCAE("haar"), tmp_path / "old.ckpt")
+    content = torch.load(tmp_path / "old.ckpt") | {"format_version": 1, "model": "wcae"}
+    del content["seen_signals"]
+    torch.save(content, tmp_path / "old.ckpt")
+    assert type(load_model(tmp_path / "old.ckpt")) is PublishedWCAE
+    save_model(WCAE("haar"), tmp_path / "new.ckpt")
+    assert type(load_model(tmp_path / "new.ckpt")) is WCAE
 
 
 def test_a_saved_model_comes_back(saved):

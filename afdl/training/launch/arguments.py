@@ -31,6 +31,9 @@ def complete(argv: Sequence[str]) -> list[str]:
         # Hydra's own keys can name classes to import, and a sweeper's would start the search again.
         stored = read_run_json(last.parent)["overrides"]
         earlier = [override for override in stored if not re.search("hydra|^sweep$", key_of(override))]
+        run = read_run_json(last.parent)
+        if run["format_version"] == 1 and not any(key_of(o) in ("model", "experiment") for o in earlier):
+            earlier.append("model=wcae_published")
         folder = f"'{last.parent}'"
     by_key = {
         key_of(override): override
