@@ -6,6 +6,7 @@ from typing import Any
 
 from afdl.data.labels import Label, Record, label_records
 from afdl.data.sources.catalog import list_records
+from afdl.data.sources.databases import DATABASES
 from afdl.errors import AfdlError
 
 _MIX_KEYS = {"databases": set(Label), "normal_from": {Label.NORMAL}, "af_from": {Label.AF}}
@@ -38,10 +39,14 @@ def open_corpus(config: Mapping[str, Any]) -> Corpus:
     skipped: dict[str, str] = {}
     notes: list[str] = []
     for database, labels in offered.items():
+        if database in DATABASES and DATABASES[database].is_noise:
+            raise AfdlError(f"{database} holds noise and no ECG. augment=standard adds it to other data.")
         listing = list_records(database, **settings_of.get(database, {}))
         usable, faults = label_records(database, listing.records)
         faults = {**listing.skipped, **faults}
         found = [f"{database}: {len(usable):,} records found.", *listing.notes, *describe_skips(faults)]
+        if unlabelled := sum(not record.spans for record in usable):
+            found.append(f"{unlabelled:,} of them have no rhythm that is trained on or scored.")
         if not usable:
             raise AfdlError("\n".join([*found, "Mend these records, or choose other data."]))
         records += [replace(record, offered=frozenset(labels)) for record in usable]

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from afdl.data.labels import Label, Record
+from afdl.data.people import home_database
 from afdl.errors import AfdlError
 from afdl.settings import check_range
 
@@ -52,6 +53,11 @@ class Split:
             subsets[rest[: min(max(round(count * self.val), 1), len(rest) - 1)]] = 1
         return subsets
 
+    @property
+    def follows_published(self) -> bool:
+        """Whether a database's own split serves, as it does until a seed, a share or folds are asked for."""
+        return (self.seed, self.val, self.test, self.folds) == (Split.seed, Split.val, Split.test, None)
+
     deal = assign  # its released name
 
 
@@ -65,9 +71,14 @@ def split_people(records: Sequence[Record], split: Split) -> dict[str, list[Reco
     for record in records:
         by_person[record.ref.person].append(record)
     strata = defaultdict(list)
-    for person, theirs in by_person.items():
-        strata[theirs[0].ref.database, _stratum(theirs)].append(person)
     subset_of: dict[str, int] = {}
+    for person, theirs in by_person.items():
+        # An excerpt in another database must not move anyone in the database that it was cut from.
+        theirs = [record for record in theirs if record.ref.database == home_database(person)] or theirs
+        if split.follows_published and (published := theirs[0].ref.subset):
+            subset_of[person] = SUBSETS.index(published)
+        else:
+            strata[theirs[0].ref.database, _stratum(theirs)].append(person)
     for people in strata.values():
         people.sort(key=lambda person: hashlib.sha256(f"{split.seed}:{person}".encode()).digest())
         subset_of.update(zip(people, split.assign(len(people)), strict=True))

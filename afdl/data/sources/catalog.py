@@ -9,7 +9,7 @@ from afdl.data.simulation import SIMULATED, list_simulated
 from afdl.data.sources.databases import DATABASES
 from afdl.data.sources.folder import FOLDER, list_folder
 from afdl.data.sources.listing import Listing, RecordRef
-from afdl.data.sources.physionet import list_database
+from afdl.data.sources.physionet import list_database, settings_of
 from afdl.errors import AfdlError
 
 __all__ = ["Listing", "RecordRef", "list_records"]
@@ -24,11 +24,17 @@ def list_records(database: str, **settings: Any) -> Listing:
     }
     if database not in listers:
         raise AfdlError(f"There is no database called {database!r}. Choose from {', '.join(listers)}.")
-    known = inspect.signature(listers[database]).parameters
-    if unknown := sorted(settings.keys() - known.keys()):
+    entry = DATABASES.get(database)
+    known = settings_of(entry) if entry else list(inspect.signature(listers[database]).parameters)
+    if unknown := sorted(settings.keys() - set(known)):
         takes = ", ".join(known) or "none"
         raise AfdlError(f"data={database} has no setting {unknown[0]!r}. Its settings are: {takes}.")
     listing = listers[database](**settings)
+    if not listing.records and not listing.skipped:
+        place = f" in {entry.folder}" if entry else ""
+        raise AfdlError(
+            f"data={database}: no record{place} fits these settings. Check its files and settings."
+        )
     if not listing.records:
         examples = "; ".join(f"{name}: {why}" for name, why in list(listing.skipped.items())[:3])
         raise AfdlError(

@@ -1,12 +1,16 @@
 """The public databases: one entry each, with its quirks beside it."""
 
 import os
-import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
 from platformdirs import user_cache_path
+
+from afdl.data import people
+from afdl.data.sources import conventions
+from afdl.data.sources.listing import Listing
+from afdl.data.sources.vitaldb import list_cases
 
 
 @dataclass(frozen=True)
@@ -19,7 +23,9 @@ class Database:
     """Its folder on the server."""
     record_count: int
     person: Callable[[str], str] = str
-    """Who a record is from, given its name. By default each record is another person."""
+    """Who a record is from, given its name. By default each record is another person.
+    A name with a slash is a person of another database.
+    """
     beats: tuple[str, ...] = ("atr",)
     """The annotation files that hold beats, best first."""
     rhythm: str | None = None
@@ -33,6 +39,16 @@ class Database:
     archives: tuple[str, ...] = ()
     """Zip files that hold the records, which are otherwise fetched one by one."""
     ignored_folders: tuple[str, ...] = ()
+    convention: Callable[..., conventions.Describe] | None = None
+    """What gives its labels, where none of the above does. Its keyword arguments are `data.*` settings."""
+    lead: str | None = None
+    """The default of `data.lead`: the only lead to use."""
+    vf_brackets: bool = False
+    """Whether the marks `[` and `]` are all that says where ventricular fibrillation is."""
+    lister: Callable[[list[Path]], Listing] | None = None
+    """What lists its files, if they are not WFDB records."""
+    is_noise: bool = False
+    """It holds no ECG, and serves only to augment other data."""
 
     @property
     def folder(self) -> Path:
@@ -53,24 +69,6 @@ def data_folder() -> Path:
     return Path(os.environ.get("AFDL_DATA") or user_cache_path("afdl") / "data").expanduser().absolute()
 
 
-def _cinc2017_person(record: str) -> str:
-    return "A02656" if record == "A03123" else record
-
-
-def _mitdb_person(record: str) -> str:
-    return "201" if record == "202" else record
-
-
-def _aftdb_person(record: str) -> str:
-    # Each t record continues the s record of its number. Test set B is ten pairs, and its file names
-    # don't say which records pair up, so all twenty stay on one side of a split.
-    return "b" if re.fullmatch(r"b\d+", record) else re.sub(r"^t(?=\d)", "s", record)
-
-
-def _cpsc2021_person(record: str) -> str:
-    return re.sub(r"^data_(\d+)_\d+$", r"\1", record)
-
-
 def _cpsc2021_opening(header: str) -> str:
     return "AFIB" if "persistent atrial fibrillation" in header.lower() else "N"
 
@@ -83,7 +81,7 @@ _ENTRIES = (
         "PhysioNet/CinC Challenge 2017",
         "challenge-2017/1.0.0",
         8528,
-        person=_cinc2017_person,
+        person=people.cinc2017,
         beats=(),
         label_files=("REFERENCE-v3.csv", "REFERENCE-v2.csv", "REFERENCE-v1.csv", "REFERENCE.csv"),
         archives=("training2017.zip",),
@@ -96,7 +94,7 @@ _ENTRIES = (
         "MIT-BIH Arrhythmia",
         "mitdb/1.0.0",
         48,
-        person=_mitdb_person,
+        person=people.mitdb,
         leads=("MLII",),
         ignored_folders=("x_mitdb", "mitdbdir"),
     ),
@@ -114,15 +112,15 @@ _ENTRIES = (
     Database("nsrdb", "MIT-BIH Normal Sinus Rhythm", "nsrdb/1.0.0", 18, rhythm="N"),
     # .atr holds reviewed beats and rhythms; .qrs is an unaudited detector's.
     Database("ltafdb", "Long Term AF", "ltafdb/1.0.0", 84, beats=("atr", "qrs")),
-    # Every record is a minute of AF, in one of three folders. The beats are unaudited and all marked normal.
+    # Every record is a minute, in one of three folders. The beats are unaudited and all marked normal.
     Database(
         "aftdb",
         "AF Termination Challenge",
         "aftdb/1.0.0",
         80,
-        person=_aftdb_person,
+        person=people.aftdb,
         beats=("qrs",),
-        rhythm="AFIB",
+        convention=conventions.aftdb,
     ),
     # Records are data_<person>_<n>, in two folders. Notes mark only where AF or flutter starts and stops,
     # so N means "not AF", and a record without AF has no note at all.
@@ -131,9 +129,55 @@ _ENTRIES = (
         "China Physiological Signal Challenge 2021",
         "cpsc2021/1.0.0",
         1436,
-        person=_cpsc2021_person,
+        person=people.cpsc2021,
         opening_rhythm=_cpsc2021_opening,
         leads=("II",),
+    ),
+    Database("ptbxl", "PTB-XL", "ptb-xl/1.0.3", 21799, beats=(), convention=conventions.ptbxl, lead="I"),
+    # No person ids are published. JS01052's header is malformed, so it is skipped.
+    Database(
+        "chapman",
+        "Chapman-Shaoxing and Ningbo",
+        "ecg-arrhythmia/1.0.0",
+        45152,
+        beats=(),
+        convention=conventions.chapman,
+        lead="I",
+    ),
+    # The beats are unaudited.
+    Database(
+        "afpdb",
+        "PAF Prediction Challenge",
+        "afpdb/1.0.0",
+        200,
+        person=people.afpdb,
+        beats=("qrs",),
+        convention=conventions.afpdb,
+    ),
+    # The 24 records of sudden death have no .atr file.
+    Database("qtdb", "QT", "qtdb/1.0.0", 105, person=people.qtdb, convention=conventions.qtdb),
+    # Few records have rhythm notes, and every beat is marked normal.
+    Database(
+        "cudb",
+        "Creighton University Ventricular Tachyarrhythmia",
+        "cudb/1.0.0",
+        35,
+        convention=conventions.rhythm_notes,
+        vf_brackets=True,
+    ),
+    # No AF and no rhythm notes, so N means "not AF": there is much ventricular ectopy.
+    Database("ltdb", "MIT-BIH Long-Term", "ltdb/1.0.0", 7, rhythm="N"),
+    Database("edb", "European ST-T", "edb/1.0.0", 90, person=people.edb),
+    Database("vitaldb", "VitalDB Arrhythmia", "vitaldb-arrhythmia/1.0.0", 482, lister=list_cases),
+    Database(
+        "nstdb",
+        "MIT-BIH Noise Stress Test",
+        "nstdb/1.0.0",
+        3,
+        beats=(),
+        ignored_folders=("old",),
+        convention=conventions.nstdb,
+        is_noise=True,
     ),
 )
 

@@ -24,6 +24,8 @@ class RecordRef:
     lead_count: int
     """The leads that `load` accepts by index; 0 for a record of beats alone."""
     loader: Loader = field(repr=False, compare=False)
+    subset: str | None = None
+    """`train`, `val` or `test`, where its database publishes a split."""
 
     @property
     def id(self) -> str:

@@ -1,24 +1,46 @@
 """Listing a public database as it lies on disk, whole or in part, however its folders are nested."""
 
+import inspect
 import os
 from collections import defaultdict
 from pathlib import Path, PurePosixPath
+from typing import Any
 
+from afdl.data.sources.conventions import Describe, Description
 from afdl.data.sources.databases import Database
 from afdl.data.sources.label_table import read_labels
 from afdl.data.sources.listing import Listing, RecordRef, fingerprint
-from afdl.data.sources.wfdb_records import WfdbRecord, leads_present
+from afdl.data.sources.wfdb_records import WfdbRecord, lead_index, leads_present, record_lines
 from afdl.errors import AfdlError
 
+EVERY_LEAD = "all"
 
-def list_database(database: Database) -> Listing:
-    """The records in the database's folder. Only when that holds nothing is the network used."""
+
+def settings_of(database: Database) -> list[str]:
+    """The names of its `data.*` settings."""
+    if database.lister:
+        return []
+    return [
+        "lead",
+        *(list(inspect.signature(database.convention).parameters)[1:] if database.convention else []),
+    ]
+
+
+def list_database(database: Database, lead: str | int | None = None, **settings: Any) -> Listing:
+    """The records in the database's folder. Only when that holds nothing is the network used.
+
+    `lead` is the name or index of the only lead to use, or `all`.
+    """
+    lead = database.lead if lead is None else lead
     try:
         if not database.is_present():
             from afdl.data.sources.download import download
 
             download(database)
-        return _list(database, _walk(database))
+        paths = _walk(database)
+        if database.lister:
+            return database.lister(paths)
+        return _list(database, paths, None if lead == EVERY_LEAD else lead, settings)
     except OSError as error:
         raise AfdlError(
             f"{error.filename or database.folder}: can't be read ({error.strerror}). "
@@ -26,45 +48,74 @@ def list_database(database: Database) -> Listing:
         ) from error
 
 
-def _list(database: Database, paths: list[Path]) -> Listing:
+def _list(database: Database, paths: list[Path], lead: str | int | None, settings: dict[str, Any]) -> Listing:
     found = _files_by_record(paths)
     if not found:
         raise AfdlError(
             f"{database.folder} holds no WFDB records (.hea files). Unpack the database into it, "
             "or move it away to have it downloaded."
         )
-    labels, faults, notes = _labels(database, paths)
+    if database.convention:
+        describe, notes = database.convention(paths, **settings), ()
+    else:
+        describe, notes = _labels(database, paths)
     records, skipped = [], {}
     for name in sorted(found.keys() | _promised(paths)):
         try:
-            if name not in found:
+            if name in found:
+                if description := describe(found[name]["hea"]):
+                    records.append(_reference(database, name, found[name], description, lead))
+            elif _is_wanted(describe, name):
                 raise AfdlError(f"it is listed in RECORDS, but {name}.hea is missing")
-            if database.label_files and not labels.get(name):
-                raise AfdlError(faults.get(name, "it has no label in the table"))
-            records.append(_reference(database, name, found[name], labels.get(name, database.rhythm)))
         except (AfdlError, OSError) as error:
             skipped[f"{database.name}/{name}"] = str(error)
     return Listing(records, skipped, notes)
 
 
-def _reference(database: Database, name: str, files: dict[str, Path], label: str | None) -> RecordRef:
-    header = files["hea"]
+def _is_wanted(describe: Describe, name: str) -> bool:
+    try:
+        return describe(Path(f"{name}.hea")) is not None
+    except (AfdlError, OSError):
+        return True
+
+
+def _reference(
+    database: Database, name: str, files: dict[str, Path], known: Description, lead: str | int | None
+) -> RecordRef:
+    header, label = files["hea"], known.rhythm
     leads, signal_files = leads_present(header)
     beats = tuple(extension for extension in database.beats if extension in files)
     if not leads and not beats:
         beat_files = "".join(f", and so is {name}.{extension}" for extension in database.beats[-1:])
         raise AfdlError(f"its signal file is missing{beat_files}")
-    if not label and "atr" not in files:
+    notes = "atr" if not label and "atr" in files else None
+    if not label and not notes and not database.convention:
         raise AfdlError(f"{name}.atr, which holds its rhythms, is missing")
     opening = label
     if database.opening_rhythm:
         opening = database.opening_rhythm(header.read_text("utf-8", "replace"))
-    lead = next((leads.index(lead) for lead in database.leads if lead in leads), 0)
-    record = WfdbRecord(header, len(leads), lead, beats, None if label else "atr", opening)
-    digest = fingerprint(sorted({*files.values(), *signal_files}), record)
-    return RecordRef(
-        database.name, name, f"{database.name}/{database.person(name)}", digest, len(leads), record
+    if lead is None:
+        index = next((leads.index(each) for each in database.leads if each in leads), 0)
+    else:
+        index = lead_index(leads, lead)
+    record = WfdbRecord(
+        header,
+        len(leads),
+        index,
+        beats,
+        notes,
+        opening,
+        opening_span=known.span,
+        may_be_unlabelled=database.convention is not None,
+        vf_brackets=database.vf_brackets,
+        one_lead=lead is not None,
     )
+    unusual = [setting for setting in (known.span, lead) if setting is not None]
+    digest = fingerprint(sorted({*files.values(), *signal_files}), record, *unusual)
+    person = known.person or database.person(name)
+    person = person if "/" in person else f"{database.name}/{person}"
+    lead_count = len(leads) if lead is None else 1
+    return RecordRef(database.name, name, person, digest, lead_count, record, known.subset)
 
 
 def _walk(database: Database) -> list[Path]:
@@ -91,20 +142,34 @@ def _files_by_record(paths: list[Path]) -> dict[str, dict[str, Path]]:
 
 
 def _promised(paths: list[Path]) -> set[str]:
-    """The names in RECORDS files. A line that ends in a slash is a folder."""
-    lines = (line for path in paths if path.name == "RECORDS" for line in path.read_text("latin-1").split())
-    return {PurePosixPath(line).name for line in lines if not line.endswith("/")}
+    return {
+        PurePosixPath(line).name
+        for path in paths
+        if path.name == "RECORDS"
+        for line in record_lines(path.read_text("latin-1"))
+        if not line.endswith("/")
+    }
 
 
-def _labels(database: Database, paths: list[Path]) -> tuple[dict[str, str], dict[str, str], tuple[str, ...]]:
-    """The label of each record, the fault of each bad row, and a note if the labels are not final."""
+def _labels(database: Database, paths: list[Path]) -> tuple[Describe, tuple[str, ...]]:
+    """The rhythm that the entry or its table of labels gives, and a note if the labels are not final."""
     if not database.label_files:
-        return {}, {}, ()
+        return lambda header: Description(database.rhythm), ()
     final = database.label_files[0]
     for name in database.label_files:
         if tables := [read_labels(path) for path in paths if path.name.lower() == name.lower()]:
-            labels = {PurePosixPath(row.record).name: row.label for table in tables for row in table.rows}
-            faults = {PurePosixPath(key).name: why for table in tables for key, why in table.faults.items()}
-            note = f"{database.name} uses {name}, as the final labels, {final}, are not in {database.folder}."
-            return labels, faults, () if name == final else (note,)
-    raise AfdlError(f"{database.folder} has no labels. Put {final} from PhysioNet's {database.remote} in it.")
+            break
+    else:
+        raise AfdlError(
+            f"{database.folder} has no labels. Put {final} from PhysioNet's {database.remote} in it."
+        )
+    labels = {PurePosixPath(row.record).name: row.label for table in tables for row in table.rows}
+    faults = {PurePosixPath(key).name: why for table in tables for key, why in table.faults.items()}
+
+    def describe(header: Path) -> Description:
+        if not labels.get(header.stem):
+            raise AfdlError(faults.get(header.stem, "it has no label in the table"))
+        return Description(labels[header.stem])
+
+    note = f"{database.name} uses {name}, as the final labels, {final}, are not in {database.folder}."
+    return describe, () if name == final else (note,)

@@ -1,6 +1,7 @@
 """A WFDB record as a labelled example: its files, its lead, and its reference beats and rhythms."""
 
-from dataclasses import dataclass, replace
+import re
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -8,13 +9,14 @@ import numpy as np
 from afdl.errors import AfdlError
 from afdl.records.limits import MAX_HEADER_BYTES
 from afdl.records.reading import open_recording
-from afdl.records.recording import Recording, Rhythm
+from afdl.records.recording import Recording, Rhythm, Span
 from afdl.records.wfdb.annotations import Annotations, read_annotations
 from afdl.records.wfdb.header import header_lines, sibling
 from afdl.records.wfdb.record import lead_names
 
 _RhythmsByFile = dict[str | None, tuple[Rhythm, ...]]
 """The rhythms met while looking for beats, by extension, since reading a day of annotations is slow."""
+_ST_OR_T_CHANGE = re.compile(r"S?T\d[-+]", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -31,18 +33,40 @@ class WfdbRecord:
     """The extension of the one that holds its rhythm notes."""
     opening_rhythm: str | None = None
     """The rhythm until the first note, so of the whole record where there is none."""
+    # These are left out of the repr, which keys the cache; whoever sets them adds them to the fingerprint.
+    opening_span: Span | None = field(default=None, repr=False)
+    """Where the opening rhythm is known, if not from the start until the first note."""
+    may_be_unlabelled: bool = field(default=False, repr=False)
+    vf_brackets: bool = field(default=False, repr=False)
+    one_lead: bool = field(default=False, repr=False)
+    """Whether the default lead is the only one on offer, and so has the index 0."""
 
     def __call__(self, lead: str | int | None) -> Recording:
+        lead = None if self.one_lead and lead == 0 else lead
         recording, rhythms_in = self._with_signal(lead) if self.lead_count else self._beats_alone()
         end_s, rhythms = recording.duration_s, rhythms_in.get(self.rhythms, ())
         if self.rhythms and self.rhythms not in rhythms_in:
             rhythms = self._notes(self.rhythms, end_s).rhythms
-        first_s = rhythms[0].start_s if rhythms else end_s
-        if self.opening_rhythm and first_s > 0:
-            rhythms = (Rhythm(0.0, first_s, self.opening_rhythm), *rhythms)
-        if not rhythms:
+        rhythms = _without_st_changes(rhythms)
+        from_s, until_s = self.opening_span or (0.0, end_s)
+        until_s = min(until_s, rhythms[0].start_s if rhythms else end_s)
+        if self.opening_rhythm and until_s > from_s:
+            rhythms = (Rhythm(from_s, until_s, self.opening_rhythm), *rhythms)
+        if not rhythms and not self.may_be_unlabelled:
             raise AfdlError(f"{self.header.stem}.{self.rhythms} holds no rhythm notes, such as (N or (AFIB")
+        if self.vf_brackets and self.rhythms:
+            rhythms = _with_vf(rhythms, self._vf_spans(self.rhythms, end_s))
         return replace(recording, rhythms=_until_annotations_end(rhythms, recording))
+
+    def _vf_spans(self, extension: str, end_s: float) -> list[Span]:
+        """From each `[` to the next `]`, or to the end."""
+        import wfdb
+
+        marks = wfdb.rdann(str(self.header.with_suffix("")), extension)
+        times_s, symbols = marks.sample / marks.fs, np.array(marks.symbol)
+        ends_s = np.append(times_s[symbols == "]"], end_s)
+        starts_s = times_s[(symbols == "[") & (times_s < end_s)]
+        return [Span(float(start_s), float(ends_s[ends_s > start_s][0])) for start_s in starts_s]
 
     def _with_signal(self, lead: str | int | None) -> tuple[Recording, _RhythmsByFile]:
         recording = open_recording(self.header, self.default_lead if lead is None else lead)
@@ -65,9 +89,30 @@ class WfdbRecord:
         return read_annotations(self.header, extension, duration_s=duration_s)
 
 
+def _without_st_changes(rhythms: tuple[Rhythm, ...]) -> tuple[Rhythm, ...]:
+    """Notes on ST and T changes open with a bracket too, but the rhythm goes on through them."""
+    kept: list[Rhythm] = []
+    for rhythm in rhythms:
+        if not _ST_OR_T_CHANGE.match(rhythm.label):
+            kept.append(rhythm)
+        elif kept:
+            kept[-1] = kept[-1]._replace(end_s=rhythm.end_s)
+    return tuple(kept)
+
+
+def _with_vf(rhythms: tuple[Rhythm, ...], vf_spans: list[Span]) -> tuple[Rhythm, ...]:
+    """VF ends the rhythm before it, and what follows the shock is unknown until the next note."""
+    merged = [Rhythm(*span, "VF") for span in vf_spans]
+    for start_s, end_s, label in rhythms:
+        if label != "VF" and not any(vf.start_s <= start_s < vf.end_s for vf in vf_spans):
+            cut_s = min([end_s, *(vf.start_s for vf in vf_spans if vf.start_s > start_s)])
+            merged.append(Rhythm(start_s, cut_s, "AFIB" if label == "AF" else label))
+    return tuple(sorted(merged))
+
+
 def _until_annotations_end(rhythms: tuple[Rhythm, ...], recording: Recording) -> tuple[Rhythm, ...]:
     """Holter tapes run on after the electrodes come off; that time has no beats, and no known rhythm."""
-    if recording.beats is None:
+    if recording.beats is None or not rhythms or rhythms[-1].label == "VF":
         return rhythms
     last, last_beat_s = rhythms[-1], float(recording.beats[-1] / recording.rate_hz)
     if last.start_s < last_beat_s < last.end_s - 60:
@@ -90,3 +135,19 @@ def leads_present(header: Path) -> tuple[list[str], list[Path]]:
     named = dict.fromkeys(Path(line[0]).name for line in lines)
     files = [path for name in named if (path := sibling(header.parent, name))]
     return [line[8] if len(line) > 8 else "" for line in lines] if files else [], files
+
+
+def lead_index(leads: list[str], lead: str | int) -> int:
+    """The place among `leads` of the one that `data.lead` names, in any letter case, or counts from 0."""
+    names = [name.casefold() for name in leads]
+    if str(lead).casefold() in names:
+        return names.index(str(lead).casefold())
+    if str(lead).isdecimal() and int(lead) < len(leads):
+        return int(lead)
+    raise AfdlError(f"it has no lead {lead} for data.lead; its leads are {', '.join(leads) or 'missing'}")
+
+
+def record_lines(text: str) -> list[str]:
+    """The paths in a RECORDS file. One that ends in a slash is a folder, with a RECORDS file of its own."""
+    # PTB-XL's lacks the line break between its two lists.
+    return text.replace("_lrrecords500/", "_lr records500/").split()

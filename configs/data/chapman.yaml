@@ -1,0 +1,2 @@
+name: chapman
+lead: I  # a name, an index or all

@@ -1,0 +1,2 @@
+# Noise for augment=standard, not a training set.
+name: nstdb

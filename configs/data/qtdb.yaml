@@ -1,0 +1,2 @@
+name: qtdb
+source: null  # only the excerpts of one database, such as nsrdb
