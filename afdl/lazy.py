@@ -4,6 +4,8 @@ from collections.abc import Callable, Mapping
 from importlib import import_module
 from typing import Any
 
+from afdl.light import needs_torch
+
 
 def lazy_names(
     package: str, homes: Mapping[str, str]
@@ -13,6 +15,7 @@ def lazy_names(
     def find(name: str) -> Any:
         if name not in homes:
             raise AttributeError(f"module {package!r} has no attribute {name!r}")
-        return getattr(import_module(f"{package}.{homes[name]}"), name)
+        with needs_torch(f"{package}.{name}"):
+            return getattr(import_module(f"{package}.{homes[name]}"), name)
 
     return list(homes), find, lambda: list(homes)

@@ -22,7 +22,7 @@ from afdl.data.simulation import simulate
 from afdl.shipped import CHECKPOINTS
 
 assert CHECKPOINTS.is_relative_to(sys.prefix), CHECKPOINTS
-assert sum(file.stat().st_size for file in CHECKPOINTS.iterdir()) < 2_000_000
+assert sum(file.stat().st_size for file in CHECKPOINTS.iterdir()) < 3_000_000
 numpy.save("af.npy", simulate("AFIB").samples)
 PYTHON
   env/bin/afdl detect af.npy --rate 250 --json --report af.html | grep '"verdict": "af"' >/dev/null

@@ -8,6 +8,7 @@ import sys
 
 from afdl.cli.terminal import print_error
 from afdl.errors import AfdlError
+from afdl.light import needs_torch, require_torch
 from afdl.version import __version__
 
 _COMMANDS = {
@@ -49,7 +50,10 @@ def _run(argv: list[str]) -> int:
         parser.print_help(sys.stderr)
         return 2
     command = parser.parse_args(argv[:1]).command
-    status: int = importlib.import_module(f"afdl.cli.{command}").main(argv[1:])
+    if command == "train":
+        require_torch("`afdl train`")
+    with needs_torch(f"`afdl {command}`"):
+        status: int = importlib.import_module(f"afdl.cli.{command}").main(argv[1:])
     return status
 
 
