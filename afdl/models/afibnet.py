@@ -2,8 +2,8 @@
 
 import torch
 from torch import Tensor, nn
-from torch.nn import functional
 
+from afdl.data.augmentation.transforms import log_uniform, lower_median, ripple, stretch
 from afdl.data.examples import EXAMPLE_RATE_HZ
 from afdl.models.families.image_classifier import ImageClassifier
 from afdl.settings import SWITCH, check_choice, check_range
@@ -11,10 +11,8 @@ from afdl.settings import SWITCH, check_choice, check_range
 BINS = 24
 FILTERS = (8, 16, 32, 64, 128)
 POOL_STRIDES = (1, 1, 2, 2, None)
-STRETCH = 0.1
-"""Training plays each segment up to this share faster or slower,"""
-RIPPLE = 0.1
-"""and through a smooth random filter whose gain varies by about this share in each of four ways."""
+STRETCH = 1.105
+"""With `augment`, training plays each segment up to this many times as fast or as slowly."""
 
 
 class AFIBNet(ImageClassifier, name="afibnet"):
@@ -57,7 +55,8 @@ class AFIBNet(ImageClassifier, name="afibnet"):
         frequency_hz = torch.fft.rfftfreq(samples.shape[1], 1 / EXAMPLE_RATE_HZ, device=samples.device)
         gain = frequency_hz / (frequency_hz + self._high_pass_hz).clamp_min(1e-6)
         if varied:
-            samples, gain = _stretched(samples), gain * _random_gain(len(samples), frequency_hz)
+            samples = stretch(samples, log_uniform(samples, 1 / STRETCH, STRETCH))
+            gain = gain * ripple(len(samples), frequency_hz)
         filtered = torch.fft.irfft(torch.fft.rfft(samples) * gain, samples.shape[1])
         return _limited(filtered, self._limit) if self._limit else filtered
 
@@ -65,20 +64,5 @@ class AFIBNet(ImageClassifier, name="afibnet"):
 def _limited(samples: Tensor, limit: float) -> Tensor:
     """Softly clipped at `limit` times the peak of a typical second, which becomes the unit."""
     second = int(EXAMPLE_RATE_HZ)
-    peak = samples.unfold(1, second, second).abs().amax(2).median(1, keepdim=True).values
+    peak = lower_median(samples.unfold(1, second, second).abs().amax(2))[:, None]
     return (samples / (limit * peak).clamp_min(torch.finfo(samples.dtype).tiny)).tanh()
-
-
-def _stretched(samples: Tensor) -> Tensor:
-    speeds = samples.new_empty(len(samples), 1).uniform_(-STRETCH, STRETCH).exp()
-    places = speeds * torch.linspace(-1, 1, samples.shape[1], device=samples.device)
-    grid = torch.stack([places, torch.zeros_like(places)], 2)[:, None]
-    rows = functional.grid_sample(samples[:, None, None], grid, padding_mode="reflection", align_corners=True)
-    return rows[:, 0, 0]
-
-
-def _random_gain(count: int, frequency_hz: Tensor) -> Tensor:
-    """(count, frequencies), varying over the 25 Hz that the image is made from."""
-    orders = torch.arange(1, 5, device=frequency_hz.device)[:, None]
-    shapes = torch.cos(torch.pi * orders * (frequency_hz / 25).clamp_max(1).sqrt())
-    return (RIPPLE * torch.randn(count, 4, 1, device=frequency_hz.device) * shapes).sum(1).exp()

@@ -20,15 +20,12 @@ from afdl.data.examples import (
 from afdl.data.labels import Label, LabelledSpan
 from afdl.records.recording import Span
 
-INDEX_ROW = np.dtype(
-    [
-        (field, np.int64)
-        for field in ("source", "record", "origin", "label", "first", "step", "count", "last", "low", "high")
-    ]
-)
+_PLACE = ("first", "step", "count", "last", "low", "high", "start", "end")
+INDEX_ROW = np.dtype([(field, np.int64) for field in ("source", "record", "origin", "label", *_PLACE)])
 """Example `k` of `count` is at `min(first + k * step, last)`: a sample of the lead for segments, else a beat.
 
 `origin` is where the lead starts in its source's samples. Intervals join the beats from `low` up to `high`.
+Augmentation may read the lead's samples from `start` up to `end`.
 """
 
 
@@ -65,17 +62,20 @@ def lay_out(
                 step = round((kind.stride_s or kind.duration_s) * EXAMPLE_RATE_HZ)
                 first, last = round(start_s * EXAMPLE_RATE_HZ), round(end_s * EXAMPLE_RATE_HZ) - kind.length
                 count, low, high = (last - first) // step + 1, 0, 0
+                start, end = first, last + kind.length
             elif isinstance(kind, BeatWindows):
                 half_s = (kind.length + 1) // 2 / EXAMPLE_RATE_HZ
                 edges_s = (from_s, to_s, max(start_s, from_s + half_s), min(end_s, to_s - half_s))
                 low, high, first, stop = first_beat + np.searchsorted(beats_s, edges_s)
                 step, count, last = 1, stop - first, stop - 1
+                start, end = round(from_s * EXAMPLE_RATE_HZ), round(to_s * EXAMPLE_RATE_HZ)
             else:
                 low, high = first_beat + np.searchsorted(beats_s, (start_s, end_s))
                 first, step, last = low, kind.stride, max(high - 1 - kind.count, low)
                 count = -((first - last) // step) + 1 if high - low > kind.least else 0
+                start = end = 0
             if count > 0:
-                yield label, first, step, count, last, low, high
+                yield label, first, step, count, last, low, high, start, end
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,25 +121,33 @@ class Examples:
         return grouped.take(starts[group] + (2 * place + 1) * sizes[group] // (2 * kept[group]))
 
     def batch(self, indices: NDArray[np.int64]) -> Batch:
-        taken, kind = self.take(indices).index_rows, self.kind
-        length = 0 if isinstance(kind, IntervalSequences) else kind.length
-        offsets = _beat_offsets(kind)
-        samples = np.empty((len(taken), length), np.float32)
-        intervals_s = np.empty((len(taken), max(len(offsets) - 1, 0)), np.float32)
-        for index in np.unique(taken["source"]):
-            source, in_source = self.sources[index], taken["source"] == index
-            rows = taken[in_source]
-            starts = rows["first"]
-            if len(offsets):
-                beats = rows["first"][:, None] + offsets
-                usable = np.clip(beats, rows["low"][:, None], rows["high"][:, None] - 1)
-                beats_s = np.where(usable == beats, source.beats_s.take(usable), np.nan)
-                intervals_s[in_source] = np.diff(beats_s)
-                starts = np.rint(beats_s[:, -offsets[0]] * EXAMPLE_RATE_HZ).astype(np.int64) - length // 2
-            if length:
-                samples[in_source] = source.samples.rows(rows["origin"] + starts, length)
-        is_af = (taken["label"] == Label.AF).astype(np.int64)
-        return Batch(*map(torch.from_numpy, (samples, intervals_s, is_af)))
+        rows, kind = self.take(indices).index_rows, self.kind
+        starts, intervals_s = self.starts_and_intervals(rows)
+        samples = np.empty((len(rows), _length(kind)), np.float32)
+        for index in np.unique(rows["source"]) if samples.size else ():
+            in_source = rows["source"] == index
+            samples[in_source] = self.sources[index].samples.rows(
+                (rows["origin"] + starts)[in_source], samples.shape[1]
+            )
+        return Batch(*map(torch.from_numpy, (samples, intervals_s, self.is_af(rows))))
+
+    def starts_and_intervals(self, rows: NDArray[np.void]) -> tuple[NDArray[np.int64], NDArray[np.float32]]:
+        """For index rows of one example each: its first sample in its lead, and its RR intervals."""
+        offsets, starts = _beat_offsets(self.kind), rows["first"].copy()
+        intervals_s = np.empty((len(rows), max(len(offsets) - 1, 0)), np.float32)
+        for index in np.unique(rows["source"]) if len(offsets) else ():
+            in_source = rows["source"] == index
+            some = rows[in_source]
+            beats = some["first"][:, None] + offsets
+            usable = np.clip(beats, some["low"][:, None], some["high"][:, None] - 1)
+            beats_s = np.where(usable == beats, self.sources[index].beats_s.take(usable), np.nan)
+            intervals_s[in_source] = np.diff(beats_s)
+            starts[in_source] = np.rint(beats_s[:, -offsets[0]] * EXAMPLE_RATE_HZ) - _length(self.kind) // 2
+        return starts, intervals_s
+
+    @staticmethod
+    def is_af(rows: NDArray[np.void]) -> NDArray[np.int64]:
+        return (rows["label"] == Label.AF).astype(np.int64)
 
     def spans_s(self) -> NDArray[np.float64]:
         """(n, 2): when each example starts and ends in its recording. A window is at its R peak."""
@@ -166,3 +174,7 @@ def _beat_offsets(kind: CutExampleType) -> NDArray[np.int64]:
     if isinstance(kind, BeatWindows):
         return np.arange(-kind.neighbours, kind.neighbours + 1)
     return np.arange(kind.count + 1 if isinstance(kind, IntervalSequences) else 0)
+
+
+def _length(kind: CutExampleType) -> int:
+    return 0 if isinstance(kind, IntervalSequences) else kind.length

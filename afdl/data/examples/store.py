@@ -13,6 +13,7 @@ from afdl.data.examples import EXAMPLE_RATE_HZ, BeatWindows, CutExampleType, Int
 from afdl.data.examples.index import INDEX_ROW, Examples, Source, between, lay_out
 from afdl.data.examples.resampled import PIECE, Resampled, detect_beats_s, readable_spans
 from afdl.data.labels import Record
+from afdl.data.sources.listing import RecordRef
 from afdl.errors import AfdlError
 from afdl.signal.beats import METHODS
 from afdl.version import __version__
@@ -39,11 +40,8 @@ def store_examples(records: Sequence[Record], kind: CutExampleType) -> Stored:
     for database in dict.fromkeys(record.ref.database for record in records):
         places = [place for place, record in enumerate(records) if record.ref.database == database]
         in_database = [records[place] for place in places]
-        every_lead = (
-            isinstance(kind, Segments) and kind.every_lead and any(r.ref.lead_count > 1 for r in in_database)
-        )
-        key = ([(record.ref.id, record.ref.fingerprint) for record in in_database], every_lead, __version__)
-        leads, samples = _samples(database, key, in_database, every_lead)
+        every_lead = isinstance(kind, Segments) and kind.every_lead
+        key, leads, samples = _samples([record.ref for record in in_database], every_lead)
         if isinstance(kind, Segments):
             beat_ranges, beats_s = [(0, 0)] * len(leads), None
         else:
@@ -71,25 +69,39 @@ def store_examples(records: Sequence[Record], kind: CutExampleType) -> Stored:
     return Stored(Examples(kind, sources, np.array(rows, INDEX_ROW)), skipped, len(with_gaps))
 
 
-def _samples(
-    database: str, key: object, records: Sequence[Record], every_lead: bool
-) -> tuple[list[Lead], MappedArray]:
+def stored_leads(refs: Sequence[RecordRef], every_lead: bool = True) -> list[list["StoredLead"]]:
+    """Each record's readable leads from the cache, in their order, or its default lead alone."""
+    found: list[list[StoredLead]] = [[] for _ in refs]
+    for database in dict.fromkeys(ref.database for ref in refs):
+        places = [place for place, ref in enumerate(refs) if ref.database == database]
+        _, leads, samples = _samples([refs[place] for place in places], every_lead)
+        for lead in leads:
+            if lead.get("length"):
+                found[places[lead["record"]]].append(StoredLead(samples, lead))
+    return found
+
+
+def _samples(refs: Sequence[RecordRef], every_lead: bool) -> tuple[object, list[Lead], MappedArray]:
+    """The cache's key, the leads and their samples, for records of one database."""
+    database, every_lead = refs[0].database, every_lead and any(ref.lead_count > 1 for ref in refs)
+
     def build(file: BinaryIO) -> list[Lead]:
         return [
-            {"record": place, **_write_lead(file, record, lead)}
-            for place, record in enumerate(with_progress(records, f"Resampling {database}"))
-            for lead in (range(record.ref.lead_count) if every_lead and record.ref.lead_count > 1 else [None])
+            {"record": place, **_write_lead(file, ref, lead)}
+            for place, ref in enumerate(with_progress(refs, f"Resampling {database}"))
+            for lead in (range(ref.lead_count) if every_lead and ref.lead_count > 1 else [None])
         ]
 
+    key = ([(ref.id, ref.fingerprint) for ref in refs], every_lead, __version__)
     leads, path = cached(f"{database}-samples", key, build)
-    return leads, MappedArray(path, np.float32)
+    return key, leads, MappedArray(path, np.float32)
 
 
-def _write_lead(file: BinaryIO, record: Record, lead: int | None) -> Lead:
+def _write_lead(file: BinaryIO, ref: RecordRef, lead: int | None) -> Lead:
     origin = file.tell() // 4
     readable_s: list[tuple[float, float]] = []
     try:
-        recording = record.ref.load(lead)
+        recording = ref.load(lead)
         if recording.signal is None:
             return {
                 "origin": origin,
@@ -109,8 +121,8 @@ def _write_lead(file: BinaryIO, record: Record, lead: int | None) -> Lead:
     return {"origin": origin, "length": len(signal), "readable_s": readable_s}
 
 
-class _StoredLead:
-    """One lead of a cache entry as a `Signal`."""
+class StoredLead:
+    """One lead of a cache entry as a `Signal`: mV at `EXAMPLE_RATE_HZ`, NaN in its gaps."""
 
     def __init__(self, samples: MappedArray, lead: Lead) -> None:
         self._samples, self._origin, self._length = samples, lead["origin"], lead["length"]
@@ -139,7 +151,7 @@ def _beats(
                 recording = record.ref.load()
                 file.write((np.unique(np.asarray(recording.beats)) / recording.rate_hz).tobytes())
             elif "fault" not in lead:
-                file.write(detect_beats_s(_StoredLead(samples, lead), kind.beats).tobytes())
+                file.write(detect_beats_s(StoredLead(samples, lead), kind.beats).tobytes())
             ranges.append((low, file.tell() // 8))
         return ranges
 

@@ -45,19 +45,32 @@ def heart(random: np.random.Generator, beats: Beats, length: int, rate_hz: float
 
 
 def add_f_waves(random: np.random.Generator, trace: Trace, rate_hz: float, span: Span) -> None:
-    """Add a sawtooth of 5 to 8 Hz that wavers in rate and size."""
+    """Add `f_waves` to one span of `trace`."""
     piece = trace[round(span.start_s * rate_hz) : round(span.end_s * rate_hz)]
-    frequency_hz = random.uniform(5, 8) + 0.7 * _wander(random, len(piece), rate_hz, 2.0)
+    piece += f_waves(random, len(piece), rate_hz)
+
+
+def f_waves(
+    random: np.random.Generator,
+    length: int,
+    rate_hz: float,
+    centre_hz: tuple[float, float] = (5, 8),
+    waver_hz: float = 0.7,
+    size_mv: tuple[float, float] = (0.025, 0.07),
+    harmonic: float = 0.35,
+) -> Trace:
+    """A sawtooth that wavers in rate and size. Its mean rate and size are drawn from the ranges given."""
+    frequency_hz = random.uniform(*centre_hz) + waver_hz * wander(random, length, rate_hz, 2.0)
     phase = 2 * np.pi * np.cumsum(frequency_hz) / rate_hz
-    size_mv = random.uniform(0.025, 0.07) * (1 + 0.3 * _wander(random, len(piece), rate_hz, 1.5))
-    piece += size_mv * (np.sin(phase) + 0.35 * np.sin(2 * phase))
+    height_mv = random.uniform(*size_mv) * (1 + 0.3 * wander(random, length, rate_hz, 1.5))
+    return height_mv * (np.sin(phase) + harmonic * np.sin(2 * phase))
 
 
 def noise(random: np.random.Generator, length: int, rate_hz: float) -> Trace:
     """Baseline wander, muscle noise and mains hum. It knows nothing of the rhythm, so can't give it away."""
     wander_mv, muscle_mv, hum_mv = random.uniform([0.02, 0.005, 0.0], [0.1, 0.025, 0.012])
     mains_hz = random.choice([50, 60])
-    trace = wander_mv * _wander(random, length, rate_hz, 0.6) + random.normal(0, muscle_mv, length)
+    trace = wander_mv * wander(random, length, rate_hz, 0.6) + random.normal(0, muscle_mv, length)
     if mains_hz < rate_hz / 2:
         trace += hum_mv * np.sin(2 * np.pi * mains_hz / rate_hz * np.arange(length))
     return trace
@@ -71,7 +84,7 @@ def _add_bells(trace: Trace, rate_hz: float, centres_s: Trace, heights_mv: Trace
     np.add.at(trace, places[inside], bells[inside])
 
 
-def _wander(random: np.random.Generator, length: int, rate_hz: float, knots_hz: float) -> Trace:
+def wander(random: np.random.Generator, length: int, rate_hz: float, knots_hz: float) -> Trace:
     """A smooth random curve of about unit size, through `knots_hz` random values a second."""
     knot, way = np.divmod(np.arange(length) * (knots_hz / rate_hz), 1)
     values = random.normal(size=int(length * knots_hz / rate_hz) + 2)

@@ -1,0 +1,8 @@
+# For training batches alone, of any model that takes a signal. See docs/augmentation.md.
+name: standard
+stretch: 0.2  # every example plays up to 1.2 times as fast or as slowly
+lead_mix: 0.5  # the share of examples seen from an angle between two leads, where a record has several
+flip: 0.5  # the share turned upside down
+noise: 0.5  # the share that get electrode, muscle and baseline noise
+noise_from: nstdb  # or simulated
+bandwidth: 0.5  # the share that pass through another device's filters
