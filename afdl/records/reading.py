@@ -19,7 +19,7 @@ from afdl.records.side_files import recordings_in
 from afdl.records.text.encoding import is_text
 from afdl.records.text.sample_lists import count_lists
 from afdl.records.text.table import read_table
-from afdl.records.wfdb.header import find_header, is_header, member_names
+from afdl.records.wfdb.header import find_header, is_header, member_paths
 from afdl.records.wfdb.record import read_beats, read_wfdb, with_reference
 
 _HEAD_BYTES = 4096
@@ -141,7 +141,7 @@ def _wfdb_header(path: Path) -> Path | None:
         return None
     if header == path or is_header(head):
         return path
-    if header and (path.name in member_names(header) or not (is_text(head) or foreign_kind(head))):
+    if header and (path in member_paths(header) or not (is_text(head) or foreign_kind(head))):
         return header
     return header if _is_part(path) else None
 

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path, PurePath
 
-from afdl.records.wfdb.header import member_names
+from afdl.records.wfdb.header import member_paths
 
 _SIDE_NAME = re.compile(
     r"(records|annotators|(sha\d+|md5)sums|readme|licen[cs]e|changelog|reference)([-_.].*)?|thumbs\.db"
@@ -29,15 +29,16 @@ def is_side_file(path: PurePath) -> bool:
 
 def recordings_in(folder: Path) -> Iterator[Path]:
     """Each recording under a folder, once. A WFDB record is named without an extension."""
+    members: set[str] = set()  # A header's signal files may lie further down.
     for parent, subfolders, names in os.walk(folder):
         subfolders[:] = sorted(name for name in subfolders if not name.startswith((".", "__MACOSX")))
         files = [Path(parent, name) for name in sorted(names)]
         files = [file for file in files if file.is_file() and not file.name.startswith(".")]
         headers = {file for file in files if file.suffix.lower() == ".hea"}
         stems = {header.stem.lower() for header in headers}
-        members = {name.lower() for header in headers for name in _members(header)}
+        members |= {str(path).lower() for header in headers for path in _members(header)}
         for file in files:
-            if file.name.lower() in members:
+            if str(file).lower() in members:
                 continue
             if file in headers:
                 yield file if file.with_suffix("").exists() else file.with_suffix("")
@@ -47,8 +48,8 @@ def recordings_in(folder: Path) -> Iterator[Path]:
                 yield file
 
 
-def _members(header: Path) -> list[str]:
+def _members(header: Path) -> list[Path]:
     try:
-        return [name for name in member_names(header) if name != header.name]
+        return [path for path in member_paths(header) if path != header]
     except OSError:
         return []  # Opening the record reports it.

@@ -46,7 +46,7 @@ def read_annotations(
     path = _find_file(header or Path(record_path), extension.lstrip("."))
     record = read_header(header) if header else None
     marks = _read_marks(path)
-    rate_hz = marks.fs or (record.fs if record else rate_hz)
+    rate_hz = marks.fs or (record.rate_hz if record else rate_hz)
     if rate_hz is None:
         raise AfdlError(f"{path.name} gives no rate and has no header; add the .hea file or pass --rate HZ")
     order = np.argsort(marks.sample, kind="stable")
@@ -57,9 +57,9 @@ def read_annotations(
     check_length(last, rate_hz)
     if duration_s is None:
         duration_s = last / rate_hz
-        if record and record.sig_len:
-            check_length(record.sig_len, record.fs)
-            duration_s = max(duration_s, record.sig_len / record.fs)
+        if record and record.frames:
+            check_length(record.frames, record.rate_hz)
+            duration_s = max(duration_s, record.frames / record.rate_hz)
     is_beat = np.isin(symbols, BEAT_SYMBOLS)
     beats, firsts = np.unique(samples[is_beat], return_index=True)
     times_s = samples / rate_hz

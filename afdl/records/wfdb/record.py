@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -15,23 +14,23 @@ from afdl.records.recording import Recording, Signal
 from afdl.records.request import Request
 from afdl.records.streams import Joined, Scaled
 from afdl.records.wfdb.annotations import read_annotations
-from afdl.records.wfdb.header import find_header, read_header, sibling, start_time
+from afdl.records.wfdb.header import Header, SignalLine, find_header, member_path, read_header, sibling
 from afdl.records.wfdb.signal import WfdbSignal
 
 
 def read_wfdb(header: Path, request: Request) -> Recording:
     """Open one lead of the record with this header."""
     record = read_header(header)
-    if not record.n_sig:
+    if not (record.signals or record.segments):
         raise AfdlError(
             "its header lists no signals; pass --beats EXT to take the beats from an annotation file "
             "(such as --beats qrs or --beats atr)"
         )
-    if hasattr(record, "seg_name"):
+    if record.segments:
         channels = _joined_channels(header.parent, record)
     else:
-        channels = _channels(header.parent, record, record.sig_len)
-    return recording_of(channels, request, start_time(record))
+        channels = _channels(header.parent, record, record.frames)
+    return recording_of(channels, request, record.start_time)
 
 
 def read_beats(path: str | Path, extension: str, request: Request) -> Recording:
@@ -49,8 +48,8 @@ def read_beats(path: str | Path, extension: str, request: Request) -> Recording:
         beat_symbols=notes.symbols,
         rhythms=notes.rhythms,
         gaps=notes.gaps,
-        start_time=start_time(record) if record else None,
-        stated_duration_s=record.sig_len / record.fs if record and record.sig_len else None,
+        start_time=record.start_time if record else None,
+        stated_duration_s=record.frames / record.rate_hz if record and record.frames else None,
         warnings=warnings,
     )
 
@@ -76,71 +75,83 @@ def lead_names(record_path: str | Path) -> list[str]:
     if header is None:
         raise AfdlError(f"{record_path}: there is no WFDB header (.hea) of this name")
     record = read_header(header)
-    if hasattr(record, "seg_name"):
-        first = next((name for name in record.seg_name if name != "~"), None)
-        return _names(_segment(header.parent, first)) if first else []
+    if record.segments:
+        first = next((name for name, _ in record.segments if name != "~"), None)
+        return _names(_segment(header.parent, first)[1]) if first else []
     return _names(record)
 
 
-def _names(record: Any) -> list[str]:
-    return [tidy_label(name or f"signal {index}") for index, name in enumerate(record.sig_name or [])]
+def _names(record: Header) -> list[str]:
+    return [line.name or f"signal {index}" for index, line in enumerate(record.signals)]
 
 
-def _channels(folder: Path, record: Any, frames: int | None) -> list[Channel]:
+def _unit(line: SignalLine) -> str:
+    """Empty where the size of a count is in doubt: with no gain, or in a header's undefined encoding."""
+    is_doubtful = not line.unit.isascii() or not line.gain
+    return "" if is_doubtful and millivolts_per(line.unit) else line.unit
+
+
+def _channels(folder: Path, record: Header, frames: int) -> list[Channel]:
     channels = []
-    for index, name in enumerate(_names(record)):
-        per_frame = record.samps_per_frame[index] or 1
+    for index, (name, line) in enumerate(zip(_names(record), record.signals, strict=True)):
+        rate_hz = record.rate_hz * line.samples_per_frame
         signal: Signal
-        if record.fmt[index] == "0" or record.file_name[index] == "~":
-            check_gaps((frames or 0) * per_frame, 0, record.fs * per_frame)
-            signal = Joined([], (frames or 0) * per_frame)
+        if line.format == "0" or line.file_name == "~":
+            check_gaps(frames * line.samples_per_frame, 0, rate_hz)
+            signal = Joined([], frames * line.samples_per_frame)
         else:
             signal = WfdbSignal(folder, record, index, frames)
-        channels.append(Channel(name, record.units[index] or "mV", record.fs * per_frame, signal))
+        channels.append(Channel(name, _unit(line), rate_hz, signal))
     return channels
 
 
-def _segment(folder: Path, name: str) -> Any:
-    header = sibling(folder, f"{Path(name).name}.hea")
+def _segment(folder: Path, name: str) -> tuple[Path, Header]:
+    """The folder and the header of a segment."""
+    header = member_path(folder, f"{name}.hea")
     if header is None:
         raise AfdlError(f"the header of its segment {tidy_label(name)} is missing; copy the whole record")
     record = read_header(header)
-    if hasattr(record, "seg_name"):
+    if record.segments:
         raise AfdlError(f"its segment {tidy_label(name)} has segments of its own, which WFDB does not allow")
-    return record
+    return header.parent, record
 
 
-def _joined_channels(folder: Path, record: Any) -> list[Channel]:
+def _joined_channels(folder: Path, record: Header) -> list[Channel]:
     """The first segment names the channels; where it is a layout of length 0, others may lack some."""
-    filled = {
-        name: frames for name, frames in zip(record.seg_name, record.seg_len, strict=True) if name != "~"
-    }
-    check_gaps(sum(record.seg_len), sum(filled.values()), record.fs)
+    filled = {name: frames for name, frames in record.segments if name != "~"}
+    check_gaps(sum(frames for _, frames in record.segments), sum(filled.values()), record.rate_hz)
     layout: list[Channel] = []
-    pieces: list[list[tuple[int, Signal]]] = []
+    pieces: list[list[tuple[int, Channel]]] = []
     opened: dict[tuple[str, int], list[Channel]] = {}
     frame = 0
-    for name, frames in zip(record.seg_name, record.seg_len, strict=True):
+    for name, frames in record.segments:
         if name != "~" and (frames or not layout):
             if (name, frames) not in opened:
-                segment = _segment(folder, name)
-                segment.fs = record.fs
-                opened[name, frames] = _channels(folder, segment, frames)
+                place, segment = _segment(folder, name)
+                opened[name, frames] = _channels(place, replace(segment, rate_hz=record.rate_hz), frames)
             channels = opened[name, frames]
             if not layout:
                 layout, pieces = channels, [[] for _ in channels]
             names = [channel.name for channel in channels]
             for index, wanted in enumerate(layout if frames else []):
-                if record.seg_len[0] == 0 and names[index : index + 1] != [wanted.name]:
+                if record.segments[0].frames == 0 and names[index : index + 1] != [wanted.name]:
                     found = channels[names.index(wanted.name)] if wanted.name in names else None
                 else:
                     found = channels[index] if index < len(channels) else None
                 if found and found.rate_hz == wanted.rate_hz:
-                    factor = (millivolts_per(found.unit) or 1) / (millivolts_per(wanted.unit) or 1)
-                    start = frame * round(wanted.rate_hz / record.fs)
-                    pieces[index].append((start, Scaled(found.signal, factor)))
+                    pieces[index].append((frame, found))
         frame += frames
-    return [
-        replace(channel, signal=Joined(placed, frame * round(channel.rate_hz / record.fs)))
-        for channel, placed in zip(layout, pieces, strict=True)
+    return [_joined(*each, frame, record.rate_hz) for each in zip(layout, pieces, strict=True)]
+
+
+def _joined(
+    channel: Channel, pieces: list[tuple[int, Channel]], frames: int, frame_rate_hz: float
+) -> Channel:
+    """One channel from its pieces, each with its first frame. It is in mV only if they all can be."""
+    assert channel.rate_hz is not None
+    per_frame = round(channel.rate_hz / frame_rate_hz)
+    unit = next((piece.unit for _, piece in pieces if not millivolts_per(piece.unit)), "mV")
+    placed = [
+        (frame * per_frame, Scaled(piece.signal, millivolts_per(piece.unit) or 1)) for frame, piece in pieces
     ]
+    return replace(channel, unit=unit if pieces else channel.unit, signal=Joined(placed, frames * per_frame))

@@ -1,4 +1,6 @@
 import pickle
+import subprocess
+import sys
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime
@@ -12,6 +14,7 @@ from afdl.errors import AfdlError
 from afdl.records.reading import find_inputs, open_recording, read
 from afdl.records.wfdb import signal as wfdb_signal
 from afdl.records.wfdb.annotations import read_annotations
+from afdl.records.wfdb.header import read_header
 from afdl.records.wfdb.record import lead_names
 
 
@@ -187,3 +190,83 @@ def test_real_records_equal_wfdb(real_data, name, lead):
 
 def test_a_real_record_without_signals(real_data):
     assert read(real_data / "afdb/00735", beats="qrs").duration_s == pytest.approx(36_000, abs=2)
+
+
+@pytest.mark.parametrize("leads", [1, 2, 3])
+def test_every_slice_of_packed_pairs(tmp_path, ecg, leads):
+    path = write(tmp_path, "r", {f"V{k + 1}": ecg[180 + k : 191 + k] - 0.5 for k in range(leads)}, "212")
+    expected, stream = wfdb.rdrecord(str(path)).p_signal[:, -1], open_recording(path, leads - 1).stream
+    for start in range(11):
+        for stop in range(start, 12):
+            assert_allclose(stream[start:stop], expected[start:stop], atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("fields", "gain", "zero", "name", "calibrated"),
+    [
+        ("2.0E+02 16 7 0 0 0 II", 200, 7, "II", True),
+        ("2.0E+02(-3)/mV\t16\t7 0 0 0  lead II", 200, -3, "lead II", True),
+        ("+.5e3/uV 16 7 0 0 0 II", 500_000, 7, "II", True),
+        ("-100.(5.0)/mV 16 7 0 0 II", -100, 5, "II", True),
+        ("100/a.u. 16 7 0 0 0 II", 100, 7, "II", False),
+        ("100/мкВ 16 7 0 0 0 II", 100, 7, "II", False),
+        ("0 12 7 0 0 0 II", 200, 7, "II", False),
+        ("0(2)/mV 12 7 0 0 0 II", 200, 2, "II", False),
+        ("", 200, 0, "signal 0", False),
+    ],
+)
+def test_a_signal_line_is_split_on_white_space(save, ecg, fields, gain, zero, name, calibrated):
+    counts = np.rint(1000 * ecg).astype("<i2")
+    save(counts.tobytes(), "r.dat")
+    recording = read(save(["r 1 2.5e2/100(3) 3000 13:5:0 25/4/1989", f"r.dat 16 {fields}"], "r.hea"))
+    assert_allclose(recording.samples, (counts - zero) / gain, rtol=1e-6)
+    assert (recording.lead, recording.calibrated, recording.rate_hz) == (name, calibrated, 250)
+    assert recording.start_time == datetime(1989, 4, 25, 13, 5)
+
+
+@pytest.mark.parametrize("fields", ["16 two 16 0", "16 200/m V 16 7 0 0 0 II", "16y2 200", "16 1e999"])
+def test_a_line_that_breaks_the_grammar_is_refused(save, fields):
+    save(bytes(6000), "r.dat")
+    with pytest.raises(AfdlError, match="not valid WFDB"):
+        read(save(["r 1 250", f"r.dat {fields}"], "r.hea"))
+
+
+@pytest.mark.parametrize("name", ["sub/s.dat", "sub\\s.dat", "./sub/s.dat"])
+@pytest.mark.parametrize("record", ["r", "medians/r", "medians/001"])
+def test_a_signal_file_in_a_folder(save, tmp_path, name, record):
+    there, beside = save(np.full(500, 200, "<i2").tobytes(), "sub/s.dat"), save(bytes(1000), "s.dat")
+    header = save([f"{record} 1 250 500", f"{name} 16 200"], "r.hea")
+    assert set(read(header).samples) == {1}
+    assert find_inputs(tmp_path) == [str(tmp_path / "r"), str(beside)]
+    there.unlink()
+    assert set(read(header).samples) == {0}
+
+
+def test_a_signal_file_outside_the_folder_is_not_read(save):
+    outside = save(bytes(1000), "s.dat")
+    save(bytes(1000), "record/s.dat")
+    for name in ("../s.dat", outside):
+        with pytest.raises(AfdlError, match="outside the record's folder"):
+            read(save(["r 1 250 500", f"{name} 16 200"], "record/r.hea"))
+
+
+def test_real_headers_equal_wfdb(real_data):
+    folders = [folder for folder in real_data.iterdir() if folder.is_dir()]
+    headers = [path for folder in folders for path in sorted(folder.rglob("*.hea"))[1:4]]
+    assert len(headers) > 10
+    for path in headers:
+        ours, theirs = read_header(path), wfdb.rdheader(str(path.with_suffix("")))
+        assert (ours.rate_hz, ours.frames) == (theirs.fs, theirs.sig_len or 0)
+        assert len(ours.signals) == theirs.n_sig
+        names = [name or "" for name in theirs.sig_name or []]
+        for k, line in enumerate(ours.signals):
+            assert (line.format, line.gain or 200, line.baseline, line.unit, line.name) == (
+                theirs.fmt[k], theirs.adc_gain[k], theirs.baseline[k], theirs.units[k], names[k],
+            )  # fmt: skip
+
+
+def test_an_ordinary_record_imports_no_heavy_library(tmp_path, ecg):
+    code = "import sys, afdl; afdl.read(sys.argv[1]); print(*sys.modules)"
+    path = write(tmp_path, "r", {"II": ecg}, "212")
+    loaded = subprocess.check_output([sys.executable, "-c", code, path], text=True).split()
+    assert not {"wfdb", "pandas", "scipy", "pydicom", "defusedxml"} & set(loaded)
