@@ -67,7 +67,7 @@ class Augmenter:
         self._settings, self._bank = settings, torch.from_numpy(noise)
 
     def __call__(self, batch: WideBatch) -> Batch:
-        settings, generator = self._settings, torch.Generator().manual_seed(batch.seed)
+        settings, generator = self._settings, torch.Generator(batch.lead.device).manual_seed(batch.seed)
 
         def in_some(share: float, changed: Tensor) -> Tensor:
             return torch.where(transforms.chosen(changed, share, generator), changed, samples)

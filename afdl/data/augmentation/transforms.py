@@ -1,7 +1,7 @@
 """What other people, leads and devices would make of an ECG: batched, on the batch's device, at any rate.
 
-Random numbers come from `generator`, which is on the CPU (None is torch's own), so a seed gives the same
-changes on every device. Every operation here is one that torch can run deterministically on a GPU.
+Random numbers come from `generator`, which is on the batch's device; None is torch's own. No operation here
+waits for the device, and torch can run each of them deterministically on a GPU.
 """
 
 import math
@@ -20,12 +20,12 @@ NOISE_LEVELS = (0.02, 0.25)
 
 def log_uniform(like: Tensor, low: float, high: float, generator: Generator | None = None) -> Tensor:
     """(batch,) numbers from `low` to `high`, even in their logarithm: one for each row of `like`."""
-    return low * (high / low) ** torch.rand(len(like), generator=generator).to(like.device)
+    return low * (high / low) ** torch.rand(len(like), generator=generator, device=like.device)
 
 
 def chosen(like: Tensor, share: float, generator: Generator | None = None) -> Tensor:
     """(batch, 1): true for about `share` of the rows of `like`."""
-    return (torch.rand(len(like), 1, generator=generator) < share).to(like.device)
+    return torch.rand(len(like), 1, generator=generator, device=like.device) < share
 
 
 def stretch(samples: Tensor, factors: Tensor, length: int | None = None) -> Tensor:
@@ -58,7 +58,7 @@ def mix_leads(first: Tensor, second: Tensor, generator: Generator | None = None)
 
     A row whose `second` is all zeros has one lead, and is left as it is.
     """
-    angles = torch.pi * (torch.rand(len(first), 1, generator=generator).to(first.device) - 0.5)
+    angles = torch.pi * (torch.rand(len(first), 1, generator=generator, device=first.device) - 0.5)
     return torch.where(second.any(1, keepdim=True), angles.cos() * first + angles.sin() * second, first)
 
 
@@ -66,7 +66,7 @@ def ripple(count: int, frequency_hz: Tensor, generator: Generator | None = None)
     """(count, frequencies): smooth random gains near 1, which vary below 25 Hz, where an ECG's power is."""
     orders = torch.arange(1, 5, device=frequency_hz.device)[:, None]
     shapes = torch.cos(torch.pi * orders * (frequency_hz / 25).clamp_max(1).sqrt())
-    sizes = RIPPLE * torch.randn(count, 4, 1, generator=generator).to(frequency_hz.device)
+    sizes = RIPPLE * torch.randn(count, 4, 1, generator=generator, device=frequency_hz.device)
     return (sizes * shapes).sum(1).exp()
 
 
@@ -98,11 +98,11 @@ def lower_median(values: Tensor) -> Tensor:
 
 def draw_noise(bank: Tensor, count: int, length: int, generator: Generator | None = None) -> Tensor:
     """(count, length): random blends of two pieces of the (recordings, n) `bank`, with about its RMS."""
-    recordings = torch.randint(len(bank), (2, count), generator=generator).to(bank.device)
+    recordings = torch.randint(len(bank), (2, count), generator=generator, device=bank.device)
     if length > bank.shape[1]:
         bank = torch.cat([bank, bank.flip(1)], 1).repeat(1, math.ceil(length / 2 / bank.shape[1]))
-    starts = torch.randint(bank.shape[1] - length + 1, (2, count), generator=generator).to(bank.device)
-    angles = 2 * torch.pi * torch.rand(count, 1, generator=generator).to(bank.device)
+    starts = torch.randint(bank.shape[1] - length + 1, (2, count), generator=generator, device=bank.device)
+    angles = 2 * torch.pi * torch.rand(count, 1, generator=generator, device=bank.device)
     first, second = bank.unfold(1, length, 1)[recordings, starts]
     noise = angles.cos() * first + angles.sin() * second
     return noise - noise.mean(1, keepdim=True)
