@@ -11,7 +11,7 @@ import torch
 from torch import Tensor, nn
 
 from afdl.atomic import atomic_path
-from afdl.detection.exported import EXPORT_VERSION, INPUTS
+from afdl.detection.exported import INPUTS
 from afdl.errors import AfdlError
 from afdl.models.base import Model
 from afdl.signal.beat_stream import WAVE_LENGTH
@@ -27,9 +27,10 @@ def export_model(model: Model, path: Path) -> None:
     beats = 300
     example = (torch.ones(beats, WAVE_LENGTH), torch.ones(beats), torch.ones(beats, dtype=torch.int64))
     metadata = {
-        "afdl_format_version": str(EXPORT_VERSION),
+        "afdl_format_version": str(getattr(model, "export_version", 1)),
         "model": model.name,
         "seen_people": json.dumps(list(model.seen_people), separators=(",", ":")),
+        **getattr(model, "export_metadata", dict)(),
     }
     write_onnx(model.cpu().eval(), dict(zip(INPUTS, example, strict=True)), 0, ["logits"], metadata, path)
 
