@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from afdl.records.recording import Recording, Samples
 from afdl.signal.beats.cascade import Block, Positions, map_blocks
 from afdl.signal.clean import DETECTION_RATE_HZ
-from afdl.signal.compiled import compiled, cubic
+from afdl.signal.compiled import each, tiered
 
 WAVE_LENGTH = 96
 WAVE_ORIGIN = 56
@@ -54,15 +54,24 @@ def intervals_before(beats_s: NDArray[np.float64], gaps_s: NDArray[np.float64]) 
     return intervals_s.astype(np.float32)
 
 
-@compiled
+@tiered
 def cut_waves(ecg: Samples, beats: Positions) -> Samples:
-    """(beats, WAVE_LENGTH), each aligned on its R peak to a fraction of a sample."""
+    """(beats, WAVE_LENGTH), each aligned on its R peak to a fraction of a sample, and zero past the ends."""
     waves = np.zeros((len(beats), WAVE_LENGTH), np.float32)
     for beat in range(len(beats)):
-        for i in range(WAVE_LENGTH):
-            position = beats[beat] + i - WAVE_ORIGIN
-            if 1 <= position < len(ecg) - 2:
-                waves[beat, i] = cubic(ecg, position)
+        part = beats[beat] % 1
+        first = int(np.floor(beats[beat])) - WAVE_ORIGIN
+        low, high = max(1 - first, 0), min(len(ecg) - 2 - first, WAVE_LENGTH)
+        # Catmull-Rom weights, which all of one wave's samples share.
+        before = np.float32(-0.5 * part * (1 - part) * (1 - part))
+        after = np.float32(0.5 * part * (1 + part * (4 - 3 * part)))
+        beyond = np.float32(-0.5 * part * part * (1 - part))
+        wave, near = waves[beat, low:], ecg[first + low - 1 :]
+        for i in each(high - low):
+            at = near[i + 1]
+            wave[i] = at + (
+                before * (near[i] - at) + after * (near[i + 2] - at) + beyond * (near[i + 3] - at)
+            )
     return waves
 
 

@@ -11,9 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from afdl.records.recording import Samples, Signal
-from afdl.signal.compiled import compiled
+from afdl.signal.compiled import each, tiered, tiered_sums
 
 DETECTION_RATE_HZ = 125.0
+TILE = 128
+"""Working samples in the unit of time, about 1 s, for which hum, level and doubt are judged."""
 Mask = NDArray[np.bool_]
 
 _CUTOFF_HZ = 36.0  # mains at 50 Hz is then 60 dB down
@@ -21,7 +23,7 @@ _KERNEL_S = 0.16
 _PHASES = 128
 _BASELINE_HALF = 37  # two passes of a 0.6 s mean
 _FLAT_S = 2.0
-_DROWNED_SPAN, _DROWNED_RATIO = 128, 20
+_DROWNED_RATIO = 20
 _BRIDGED_S = 0.03  # a dropout this short cannot hide a QRS complex
 
 
@@ -65,67 +67,83 @@ def remove_baseline(ecg: Samples) -> Samples:
 
 
 @lru_cache(maxsize=16)
-def _kernels(rate_hz: float) -> Samples:
+def _kernels(rate_hz: float) -> NDArray[np.float64]:
     """A windowed-sinc low-pass for each fraction of a sample: (phases + 1, taps)."""
     taps = 32 * math.ceil(_KERNEL_S * rate_hz / 32)  # whole SIMD registers
     cutoff_hz = min(_CUTOFF_HZ, 0.29 * rate_hz)  # at 100 Hz, 60 Hz mains folds down to 40
     time_s = (np.arange(taps) - (taps // 2 - 1) - np.arange(_PHASES + 1)[:, None] / _PHASES) / rate_hz
     inside = 1 - (2 * time_s / _KERNEL_S) ** 2
     kernels = np.sinc(2 * cutoff_hz * time_s) * np.i0(5.8 * np.sqrt(inside.clip(0))) * (inside > 0)
-    return (kernels / kernels.sum(axis=1, keepdims=True)).astype(np.float32)
+    return kernels / kernels.sum(axis=1, keepdims=True)
 
 
-@compiled
+@tiered_sums
 def _resample(
-    raw: Samples, kernels: Samples, step: float, first: int, start: int, stop: int
+    raw: Samples, kernels: NDArray[np.float64], step: float, first: int, start: int, stop: int
 ) -> tuple[Samples, Samples]:
     """The low-passed signal, and the size of what that took out."""
     taps = kernels.shape[1]
     out, removed = np.empty(stop - start, np.float32), np.empty(stop - start, np.float32)
-    for k in range(stop - start):
+    for k in each(stop - start):
         position = (k + start) * step
-        whole = int(position)
-        phase = np.uint64(int((position - whole) * _PHASES + 0.5))
+        whole = np.int64(position)
+        # Unsigned, so that numba need not check for an index from the end.
+        phase = np.uint64(np.int64((position - whole) * _PHASES + 0.5))
         left = np.uint64(whole - first - taps // 2 + 1)
-        # Measured from the middle sample, so that a large offset costs no precision.
-        middle = raw[np.uint64(whole - first)]
-        total = np.float32(0)
+        total = 0.0
         for tap in range(taps):
-            total += (raw[left + np.uint64(tap)] - middle) * kernels[phase, np.uint64(tap)]
-        out[k], removed[k] = total + middle, abs(total)
+            total += raw[left + np.uint64(tap)] * kernels[phase, np.uint64(tap)]
+        out[k] = total
+        removed[k] = abs(out[k] - raw[np.uint64(whole - first)])
     return out, removed
+
+
+@tiered_sums
+def tile_sizes(values: Samples) -> tuple[Samples, Samples]:
+    """The largest and the mean absolute value of each whole tile."""
+    tiles = len(values) // TILE
+    largest, mean = np.empty(tiles, np.int32), np.empty(tiles, np.float32)
+    bits = values.view(np.int32)  # without its sign a float orders as its bits do, and integers vectorise
+    for tile in each(tiles):
+        top, total = np.int32(0), np.float64(0)
+        for i in range(TILE):
+            top = np.maximum(top, np.int32(bits[np.uint64(tile * TILE + i)] & 0x7FFFFFFF))
+            total += abs(values[np.uint64(tile * TILE + i)])
+        largest[tile], mean[tile] = top, total / TILE
+    return largest.view(np.float32), mean
 
 
 def _mark_drowned(ecg: Samples, removed: Samples, missing: Mask) -> None:
     """Mark hum with nothing under it, whose faint remains repeat as regularly as a heart."""
-    whole = len(ecg) // _DROWNED_SPAN * _DROWNED_SPAN
-    kept = np.abs(ecg[:whole]).reshape(-1, _DROWNED_SPAN).max(axis=1)
-    drowned = removed[:whole].reshape(-1, _DROWNED_SPAN).mean(axis=1) / _DROWNED_RATIO > kept
-    missing[:whole].reshape(-1, _DROWNED_SPAN)[drowned] = True
+    (kept, _), (_, hum) = tile_sizes(ecg), tile_sizes(removed)
+    missing[: len(kept) * TILE].reshape(-1, TILE)[hum / _DROWNED_RATIO > kept] = True
 
 
-@compiled
+@tiered
 def _moving_mean(values: Samples, half: int) -> Samples:
-    count, width = len(values), 2 * half + 1
+    count, width, edge = len(values), 2 * half + 1, min(half, len(values))
+    head, tail, total = np.float64(0), np.float64(0), np.float64(0)
+    for i in range(edge):
+        head += values[i]
+        tail += values[count - 1 - i]
     padded = np.empty(count + width, np.float32)
-    padded[:half] = values[:half].mean()
-    padded[half + count :] = values[-half:].mean()
-    middle = padded[half:]
-    for i in range(count):
+    padded[:half], padded[half + count :] = head / edge, tail / edge
+    middle, ahead = padded[half:], padded[width:]
+    change = np.empty(count)
+    for i in each(count):
         middle[i] = values[i]
-    ahead = padded[width:]
-    out = np.empty(count, np.float32)
-    total = 0.0
+    for i in each(count):
+        change[i] = np.float64(ahead[i]) - padded[i]
     for i in range(width):
         total += padded[i]
-    scale = 1.0 / width
+    out, scale = np.empty(count, np.float32), 1.0 / width
     for i in range(count):
         out[i] = total * scale
-        total += np.float64(ahead[i]) - np.float64(padded[i])
+        total += change[i]
     return out
 
 
-@compiled
+@tiered
 def _blank_flat(raw: Samples, shortest: int) -> None:
     """Turn runs of at least `shortest` equal samples into NaN."""
     probe = 0
@@ -140,7 +158,7 @@ def _blank_flat(raw: Samples, shortest: int) -> None:
         probe = high + shortest - 1
 
 
-@compiled
+@tiered
 def _bridge(raw: Samples, harmless: int, ramped: int) -> list[tuple[int, int]]:
     """Fill gaps in place with no step at their ends, and list those longer than `harmless`."""
     gaps = []
@@ -152,9 +170,10 @@ def _bridge(raw: Samples, harmless: int, ramped: int) -> list[tuple[int, int]]:
         if high > low:
             right = raw[high] if high < len(raw) else raw[low - 1] if low else np.float32(0)
             left = raw[low - 1] if low else right
+            rise = np.float64(right - left)
             for i in range(low, high):
                 share = (i - low + 1) / (high - low + 1)
-                raw[i] = left + (right - left) * (share if high - low <= 2 * ramped else np.rint(share))
+                raw[i] = left + rise * (share if high - low <= 2 * ramped else np.rint(share))
             if high - low > harmless:
                 gaps.append((low, high))
         low = high + 1

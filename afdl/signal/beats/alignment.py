@@ -5,14 +5,14 @@ from numpy.typing import NDArray
 
 from afdl.records.recording import Samples
 from afdl.signal.beats.envelope import Indices
-from afdl.signal.compiled import compiled
+from afdl.signal.compiled import tiered
 
 _SEARCH = 9  # working samples either side of the rough position
 _FLANK = 7
 _VOTERS = 1000  # 8 s either side
 
 
-@compiled
+@tiered
 def on_r_peaks(ecg: Samples, rough: Indices) -> NDArray[np.float64]:
     """Fractional positions of the R peaks near `rough`. Turning the signal over changes nothing.
 
@@ -28,7 +28,7 @@ def on_r_peaks(ecg: Samples, rough: Indices) -> NDArray[np.float64]:
         for i in range(max(rough[beat] - _SEARCH, 1), min(rough[beat] + _SEARCH + 1, last)):
             if (ecg[i] > ecg[i - 1]) == (ecg[i] > ecg[i + 1]):
                 down = int(ecg[i] < ecg[i - 1])
-                height = ecg[i] - 0.25 * (ecg[max(i - _FLANK, 0)] + ecg[min(i + _FLANK, last)])
+                height = ecg[i] - 0.25 * np.float64(ecg[max(i - _FLANK, 0)] + ecg[min(i + _FLANK, last)])
                 height *= (1 - 2 * down) * (1 - 0.004 * (i - rough[beat]) ** 2)
                 if height > size[beat, down]:
                     size[beat, down], where[beat, down] = height, i
@@ -49,7 +49,7 @@ def on_r_peaks(ecg: Samples, rough: Indices) -> NDArray[np.float64]:
         i = where[beat, down]
         placed[beat] = i
         if size[beat, down] > 0:
-            bend = ecg[i - 1] - 2.0 * ecg[i] + ecg[i + 1]
+            bend = ecg[i - 1] - 2.0 * np.float64(ecg[i]) + ecg[i + 1]
             if bend != 0:
-                placed[beat] += min(max(0.5 * (ecg[i - 1] - ecg[i + 1]) / bend, -0.5), 0.5)
+                placed[beat] += min(max(0.5 * np.float64(ecg[i - 1] - ecg[i + 1]) / bend, -0.5), 0.5)
     return placed

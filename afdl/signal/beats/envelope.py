@@ -4,11 +4,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from afdl.records.recording import Samples
-from afdl.signal.clean import Mask
-from afdl.signal.compiled import compiled
+from afdl.signal.clean import TILE, Mask, tile_sizes
+from afdl.signal.compiled import each, tiered
 
-TILE = 128
-"""Working samples in the unit of time, about 1 s, for which level and doubt are judged."""
 REFRACTORY = 25
 """Working samples, 200 ms, within which the heart cannot beat twice."""
 
@@ -23,12 +21,12 @@ _QRS_BAND = ((_hat - _hat.mean()) / np.abs(_hat).sum()).astype(np.float32)
 _SMOOTHING = (np.hanning(19)[1:-1] / 9).astype(np.float32)
 
 
-@compiled
+@tiered
 def _filter(values: Samples, taps: Samples) -> Samples:
     """The size of the output of a centred 17-tap filter; the fixed length lets it unroll."""
     out = np.zeros(len(values), np.float32)
     middle = out[8:]
-    for i in range(len(values) - 16):
+    for i in each(len(values) - 16):
         total = np.float32(0)
         for tap in range(17):
             total += values[i + tap] * taps[tap]
@@ -43,10 +41,10 @@ def qrs_envelope(ecg: Samples) -> Samples:
 
 def local_level(envelope: Samples) -> Samples:
     """For each tile, the height of a typical beat nearby. A median, so that it follows a step at once."""
-    return _median_nearby(envelope.reshape(-1, TILE).max(axis=1))
+    return _median_nearby(tile_sizes(envelope)[0])
 
 
-@compiled
+@tiered
 def _median_nearby(tops: Samples) -> Samples:
     level = np.ones(len(tops), np.float32)
     ranked = np.empty(10, np.float32)
@@ -66,7 +64,7 @@ def _median_nearby(tops: Samples) -> Samples:
     return level
 
 
-@compiled
+@tiered
 def peaks_above(values: Samples, floor: Samples) -> Indices:
     """Samples above their tile's `floor` that are the largest within the refractory time either side."""
     found = np.empty(len(values) // REFRACTORY + 1, np.int64)
@@ -94,12 +92,12 @@ def first_look(envelope: Samples, level: Samples) -> tuple[Indices, Mask]:
     """The plain beats, and for each tile whether it needs a closer look."""
     peaks = peaks_above(envelope, level * np.float32(0.1))
     heights = envelope[peaks] / level[peaks // TILE]
-    busy = envelope.reshape(-1, TILE).mean(axis=1) > 0.5 * level
+    busy = tile_sizes(envelope)[1] > 0.5 * level
     beats = peaks[heights > _SURE]
     return beats, busy | _doubtful(peaks, heights, beats, heights[heights > _SURE], len(level))
 
 
-@compiled
+@tiered
 def _doubtful(peaks: Indices, heights: Samples, beats: Indices, sizes: Samples, tiles: int) -> Mask:
     doubt = np.zeros(tiles, np.bool_)
     faint = np.zeros(len(beats) + 1, np.bool_)  # whether a small peak lies before each beat, past the T wave
@@ -115,7 +113,7 @@ def _doubtful(peaks: Indices, heights: Samples, beats: Indices, sizes: Samples, 
         interval = beats[i] - beats[i - 1]
         before = beats[i - 1] - beats[i - 2] if i > 1 else interval
         after = beats[i + 1] - beats[i] if i + 1 < len(beats) else interval
-        unlike = max(sizes[i], sizes[i - 1]) > 1.3 * min(sizes[i], sizes[i - 1])
+        unlike = max(sizes[i], sizes[i - 1]) > 1.3 * np.float64(min(sizes[i], sizes[i - 1]))
         t_wave = interval < _T_WAVE and (unlike or interval < 0.75 * after)
         extra = interval + after < 1.35 * before
         missed = faint[i] and (interval > 1.5 * min(before, after) or interval > 2 * TILE)
