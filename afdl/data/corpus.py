@@ -55,6 +55,11 @@ def open_corpus(config: Mapping[str, Any]) -> Corpus:
     return Corpus(name, records, skipped, notes)
 
 
+def database_names(config: Mapping[str, Any]) -> list[str]:
+    """The databases that a `data=` config draws on."""
+    return list(_mix(config["name"], config)) if config.keys() & _MIX_KEYS.keys() else [config["name"]]
+
+
 def describe_skips(skipped: Mapping[str, str]) -> list[str]:
     """A few lines that count skipped records, and name the first of them for each reason."""
     by_reason: dict[str, list[str]] = {}

@@ -1,10 +1,11 @@
 """Who a record is from, where one person has several names within a database or across two.
 
 A person's id is `database/name`, in the database that recorded them first. Checkpoints store these ids, so
-an id never changes once released.
+`current_ids` translates those that have changed since a release.
 """
 
 import re
+from collections.abc import Collection, Iterable
 
 _NSRDB_IN_QTDB = "16265 16272 16273 16420 16483 16539 16773 16786 16795 17453".split()  # noqa: SIM905
 _EDB_REPEATS = {
@@ -12,6 +13,19 @@ _EDB_REPEATS = {
     **dict.fromkeys(("e0124", "e0125", "e0126"), "e0123"),
     **{"e0133": "e0129", "e0139": "e0136", "e0148": "e0147", "e0155": "e0154", "e0163": "e0162"},
 }
+# aftdb does not say which ltafdb record each minute was cut from. These were matched by their beat times, and
+# agree with the gains in their headers. b12, b18 and b20 are either s08's or 51's, so those two count as one.
+_AFTDB_BY_PERSON = {
+    "ltafdb/00": "s01 b14 b16", "ltafdb/06": "s02 b08 b09", "ltafdb/26": "s03 b10 b15", "s04": "b01 b03",
+    "ltafdb/35": "s05 b06 b17", "ltafdb/39": "s06 b05 b19", "ltafdb/51": "s07 s08 b11 b12 b18 b20",
+    "s09": "b04 b13", "ltafdb/72": "s10 b02 b07", "ltafdb/11": "n01", "ltafdb/12": "n02", "ltafdb/15": "n03",
+    "ltafdb/17": "n04", "ltafdb/18": "n05", "ltafdb/20": "n06", "ltafdb/21": "n07", "ltafdb/33": "n09",
+    "ltafdb/54": "a01 a08", "ltafdb/62": "a04", "ltafdb/74": "a05", "ltafdb/71": "a07", "ltafdb/23": "a09",
+    "ltafdb/44": "a13", "ltafdb/69": "a15", "ltafdb/75": "a17", "ltafdb/38": "a18", "ltafdb/56": "a19",
+    "ltafdb/64": "a20", "ltafdb/48": "a22", "ltafdb/42": "a25", "ltafdb/65": "a26", "ltafdb/03": "a27",
+    "ltafdb/68": "a28", "ltafdb/60": "a30",
+}  # fmt: skip
+_AFTDB = {record: person for person, records in _AFTDB_BY_PERSON.items() for record in records.split()}
 
 
 def cinc2017(record: str) -> str:
@@ -23,9 +37,9 @@ def mitdb(record: str) -> str:
 
 
 def aftdb(record: str) -> str:
-    # Each t record continues the s record of its number. Test set B is ten pairs, and its file names
-    # don't say which records pair up, so all twenty stay on one side of a split.
-    return "b" if re.fullmatch(r"b\d+", record) else re.sub(r"^t(?=\d)", "s", record)
+    """Each t record continues the s record of its number, and test set B holds those ten people again."""
+    record = re.sub(r"^t(?=\d)", "s", record)
+    return _AFTDB.get(record, record)
 
 
 def cpsc2021(record: str) -> str:
@@ -60,5 +74,35 @@ def qtdb(record: str) -> str:
     return f"sddb/{name}"
 
 
+def person_id(database: str, name: str) -> str:
+    """The id for a name that one of the functions above gives."""
+    return name if "/" in name else f"{database}/{name}"
+
+
 def home_database(person: str) -> str:
     return person.partition("/")[0]
+
+
+def current_ids(stored: Iterable[str]) -> set[str]:
+    """Today's ids of the people in a checkpoint. The first release did not know aftdb's as ltafdb's."""
+    ids = set()
+    for person in stored:
+        if person == "aftdb/b":
+            ids |= {person_id("aftdb", _AFTDB[record]) for record in _AFTDB if record.startswith("b")}
+        elif home_database(person) == "aftdb":
+            ids.add(person_id("aftdb", aftdb(person.removeprefix("aftdb/"))))
+        else:
+            ids.add(person)
+    return ids
+
+
+def untraced_overlap(some: Collection[str], others: Collection[str]) -> str | None:
+    """Why two groups may share a person though they share no id, if they may."""
+    for excerpts, sources in ((some, others), (others, some)):
+        untraced = sum(home_database(person) == "aftdb" for person in excerpts)
+        candidates = {person for person in sources if re.fullmatch(r"ltafdb/\d\d", person)}
+        if untraced and candidates - _AFTDB_BY_PERSON.keys():
+            return (
+                f"aftdb was cut from ltafdb 00 to 75, and the source of {untraced} of its people is unknown"
+            )
+    return None

@@ -2,16 +2,19 @@
 
 import hashlib
 from collections import Counter, defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
+import yaml
 from numpy.typing import NDArray
 
 from afdl.data.labels import Label, Record
 from afdl.data.people import home_database
 from afdl.errors import AfdlError
 from afdl.settings import check_range
+from afdl.shipped import CHECKPOINTS
 
 SUBSETS = ("train", "val", "test")
 
@@ -27,6 +30,12 @@ class Split:
     test: float = 0.15
     folds: int | None = None
     fold: int = 0
+    database: str | None = None
+    """The database that is the test subset."""
+    test_records: str | None = None
+    """A YAML file of `database: record record ...`. The people of those records are the test subset."""
+    stored: Mapping[str, Sequence[str]] | None = field(default=None, repr=False, compare=False)
+    """The splits.json of a run that is resumed. It holds even where afdl would now split otherwise."""
 
     def __post_init__(self) -> None:
         if self.by not in ("person", "example"):
@@ -37,6 +46,12 @@ class Split:
         if self.folds is not None:
             check_range("split.folds", self.folds, 2, 1000)
             check_range("split.fold", self.fold, 0, self.folds - 1)
+        named = [f"split.{key}" for key in ("database", "test_records") if getattr(self, key) is not None]
+        if named and (len(named) > 1 or self.folds or self.by != "person" or self.test != Split.test):
+            raise AfdlError(
+                f"{named[0]} says who is tested, so it does not go with split.test, split.folds, split.by or "
+                "another way of naming them. Leave one out."
+            )
         if self.val + (1 / self.folds if self.folds else self.test) >= 1:
             raise AfdlError("split.val and the test share leave nothing to train on. Lower one of them.")
 
@@ -45,7 +60,7 @@ class Split:
         subsets = np.zeros(count, np.int64)
         if self.folds:
             subsets[self.fold :: self.folds] = 2
-        elif count >= 3:
+        elif count >= 3 and not self.names_its_test:
             subsets[: min(max(round(count * self.test), 1), count - 2)] = 2
         # Each fold starts its validation subset at another place.
         rest = np.roll(np.flatnonzero(subsets == 0), -(self.fold * count // (self.folds or 1)))
@@ -54,9 +69,14 @@ class Split:
         return subsets
 
     @property
+    def names_its_test(self) -> bool:
+        return self.database is not None or self.test_records is not None
+
+    @property
     def follows_published(self) -> bool:
         """Whether a database's own split serves, as it does until a seed, a share or folds are asked for."""
-        return (self.seed, self.val, self.test, self.folds) == (Split.seed, Split.val, Split.test, None)
+        shares = (self.seed, self.val, self.test, self.folds)
+        return shares == (Split.seed, Split.val, Split.test, None) and not self.names_its_test
 
     deal = assign  # its released name
 
@@ -64,9 +84,18 @@ class Split:
 def split_people(records: Sequence[Record], split: Split) -> dict[str, list[Record]]:
     """The records of each subset, stratified by class within each database.
 
-    A person's subset depends on the split's settings and on their own database, and on nothing else: not the
-    model, the training seed or the rest of a mix.
+    A person's subset depends on the split's settings and on their own database, not on the model, the
+    training seed or the rest of a mix. Only excerpts move: they follow their source, where the mix holds it.
     """
+    if split.stored is not None:
+        stored = {subset: set(split.stored[subset]) for subset in SUBSETS}
+        return {
+            subset: [record for record in records if record.ref.id in stored[subset]] for subset in SUBSETS
+        }
+    tested = _named_test_people(records, split)
+    if split.database is not None:
+        # A tested person's records in the other databases can be neither trained on nor tested.
+        records = [r for r in records if r.ref.database == split.database or r.ref.person not in tested]
     by_person = defaultdict(list)
     for record in records:
         by_person[record.ref.person].append(record)
@@ -75,7 +104,9 @@ def split_people(records: Sequence[Record], split: Split) -> dict[str, list[Reco
     for person, theirs in by_person.items():
         # An excerpt in another database must not move anyone in the database that it was cut from.
         theirs = [record for record in theirs if record.ref.database == home_database(person)] or theirs
-        if split.follows_published and (published := theirs[0].ref.subset):
+        if person in tested:
+            subset_of[person] = SUBSETS.index("test")
+        elif split.follows_published and (published := theirs[0].ref.subset):
             subset_of[person] = SUBSETS.index(published)
         else:
             strata[theirs[0].ref.database, _stratum(theirs)].append(person)
@@ -86,6 +117,45 @@ def split_people(records: Sequence[Record], split: Split) -> dict[str, list[Reco
         subset: [record for record in records if subset_of[record.ref.person] == index]
         for index, subset in enumerate(SUBSETS)
     }
+
+
+def _named_test_people(records: Sequence[Record], split: Split) -> set[str]:
+    if split.test_records is not None:
+        listed = _listed_records(split.test_records)
+        if people := {record.ref.person for record in records if record.ref.id in listed}:
+            return people
+        raise AfdlError(f"split.test_records={split.test_records} lists no record of this data. Check both.")
+    if split.database is None and split.name != "database":
+        return set()
+    databases = list(dict.fromkeys(record.ref.database for record in records))
+    if len(databases) < 2:
+        raise AfdlError("split=database needs two databases or more, as in data=mixed data.databases=[a,b].")
+    if split.database not in databases:
+        raise AfdlError(
+            f"split=database needs split.database to be one of {', '.join(databases)}. "
+            f"To leave each out in turn: -m split.database={','.join(databases)}"
+        )
+    return {record.ref.person for record in records if record.ref.database == split.database}
+
+
+def _listed_records(name: str) -> set[str]:
+    """The record ids in a file, which may be one that comes with afdl's checkpoints."""
+    path = Path(name).expanduser()
+    path = CHECKPOINTS / path if not path.exists() and (CHECKPOINTS / path).exists() else path
+    try:
+        # This loader keeps everything as text, so that the record 00735 does not become a number.
+        listed = yaml.load(path.read_bytes(), yaml.BaseLoader)
+        return {
+            f"{database}/{record}"
+            for database, names in listed.items()
+            for record in (names.split() if isinstance(names, str) else names)
+        }
+    except OSError as error:
+        raise AfdlError(f"split.test_records: {path} can't be read ({error.strerror}).") from error
+    except (yaml.YAMLError, AttributeError, RecursionError) as error:
+        raise AfdlError(
+            f"split.test_records: {path} is not a list of records. Write lines such as `mitdb: 100 201`."
+        ) from error
 
 
 def _stratum(records: Sequence[Record]) -> Label | None:

@@ -9,7 +9,7 @@ from numbers import Real
 from pathlib import Path
 
 from afdl.data.sources.label_table import LabelTable, read_labels
-from afdl.data.sources.listing import Listing, Loader, RecordRef, fingerprint
+from afdl.data.sources.listing import FOLDER, Listing, Loader, RecordRef, fingerprint
 from afdl.data.sources.record_names import RecordNames
 from afdl.data.sources.wfdb_records import WfdbRecord, leads_present
 from afdl.errors import AfdlError
@@ -19,7 +19,6 @@ from afdl.records.recording import Recording, Rhythm
 from afdl.records.request import PART_MARK, Request
 from afdl.records.wfdb.header import find_header, sibling
 
-FOLDER = "folder"
 _USUAL_TABLES = ("labels.csv", "labels.tsv", "reference.csv")
 
 

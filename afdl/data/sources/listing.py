@@ -7,6 +7,9 @@ from pathlib import Path
 
 from afdl.records.recording import Recording
 
+FOLDER = "folder"
+"""The database of a user's own recordings."""
+
 Loader = Callable[[str | int | None], Recording]
 """Loads a record, given the lead or None for its default. It can be pickled."""
 
@@ -26,6 +29,8 @@ class RecordRef:
     loader: Loader = field(repr=False, compare=False)
     subset: str | None = None
     """`train`, `val` or `test`, where its database publishes a split."""
+    named_cohort: bool = False
+    """Whether `data.cohort` says which study its person belongs to, and not only the name of a folder."""
 
     @property
     def id(self) -> str:

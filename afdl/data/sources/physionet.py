@@ -6,6 +6,7 @@ from collections import defaultdict
 from pathlib import Path, PurePosixPath
 from typing import Any
 
+from afdl.data.people import person_id
 from afdl.data.sources.conventions import Describe, Description
 from afdl.data.sources.databases import Database
 from afdl.data.sources.label_table import read_labels
@@ -112,8 +113,7 @@ def _reference(
     )
     unusual = [setting for setting in (known.span, lead) if setting is not None]
     digest = fingerprint(sorted({*files.values(), *signal_files}), record, *unusual)
-    person = known.person or database.person(name)
-    person = person if "/" in person else f"{database.name}/{person}"
+    person = person_id(database.name, known.person or database.person(name))
     lead_count = len(leads) if lead is None else 1
     return RecordRef(database.name, name, person, digest, lead_count, record, known.subset)
 

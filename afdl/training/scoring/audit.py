@@ -2,11 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 
 from afdl.data.labels import Label, Record
+from afdl.data.people import untraced_overlap
 from afdl.evaluation.predictions import Predictions
 
 _TELLING_ACCURACY = 0.9
@@ -28,6 +30,11 @@ def audit_split(subsets: Mapping[str, Sequence[Record]]) -> list[str]:
         warnings.append(
             f"a duplicate signal is on both sides of the split ({len(copies):,} in all, such as "
             f"{copies[0][0]} and {copies[0][1]}). Remove the copies, or give them the same person."
+        )
+    people = [{record.ref.person for record in records} for records in subsets.values()]
+    if overlaps := [why for pair in combinations(people, 2) if (why := untraced_overlap(*pair))]:
+        warnings.append(
+            f"the same person may be on both sides of the split: {overlaps[0]}. Leave one of the two out."
         )
     return warnings
 

@@ -11,6 +11,7 @@ from afdl.data.examples import TrackCells
 from afdl.data.examples.index import Examples
 from afdl.data.labels import Label, Record
 from afdl.data.module import Sampling, Selection
+from afdl.data.seen import seen_among
 from afdl.detection.track import Detector, Track
 from afdl.errors import AfdlError
 from afdl.evaluation.metrics import Metrics, compute_metrics
@@ -103,7 +104,7 @@ class Scorer:
 
     def unseen_records(self) -> list[Record]:
         """The corpus without the people whom the detector was trained or validated on."""
-        seen = set(getattr(self._detector, "seen_people", ()))
+        seen = seen_among(self._selection.corpus.records, self._detector).people
         return [record for record in self._selection.corpus.records if record.ref.person not in seen]
 
     def on_unseen_people(self) -> Metrics:

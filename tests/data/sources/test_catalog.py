@@ -63,13 +63,13 @@ def test_aftdb_is_all_af_and_pairs_stay_together(data):
         "learning-set/n01",
         "learning-set/s01",
         "learning-set/t01",
-        "test-set-b/b01",
+        "test-set-b/b14",
         "test-set-b/b07",
     ):
         write(data / "aftdb" / name, qrs=[100, 300])
     records = by_name("aftdb")
     assert records["s01"].person == records["t01"].person != records["n01"].person
-    assert records["b01"].person == records["b07"].person
+    assert records["b14"].person == records["s01"].person == "ltafdb/00" != records["b07"].person
     recording = records["n01"].load()
     assert (recording.rhythms, list(recording.beats)) == (((0, 10, "AFIB"),), [100, 300])
 
