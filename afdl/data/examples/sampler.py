@@ -2,12 +2,13 @@
 
 import math
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from afdl.data.examples import Batch
 from afdl.data.examples.index import Examples
@@ -33,8 +34,13 @@ class BatchSampler:
         rank: int = 0,
         processes: int = 1,
         repeat: bool = False,
+        cut: Callable[[Examples, NDArray[np.int64], int], Any] | None = None,
     ) -> None:
-        """With `repeat`, every epoch serves the same batches."""
+        """With `repeat`, every epoch serves the same batches.
+
+        `cut` makes a batch from the examples, its indices and its number, in place of `Examples.batch`.
+        """
+        self._cutter = cut
         self._examples = replace(pools[0], index_rows=np.concatenate([pool.index_rows for pool in pools]))
         self._sizes = np.array([len(pool) for pool in pools])
         self._steps = np.array([_coprime_step(len(pool)) for pool in pools])
@@ -79,7 +85,8 @@ class BatchSampler:
         turn, pool = np.divmod(batch * self._batch_size + np.arange(self._batch_size), len(self._sizes))
         sizes = self._sizes[pool]
         within = (turn % sizes * self._steps[pool] + self._shifts[pool]) % sizes
-        return self._examples.batch((np.cumsum(self._sizes) - self._sizes)[pool] + within)
+        indices = (np.cumsum(self._sizes) - self._sizes)[pool] + within
+        return self._cutter(self._examples, indices, batch) if self._cutter else self._examples.batch(indices)
 
 
 def _coprime_step(size: int) -> int:

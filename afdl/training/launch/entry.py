@@ -9,6 +9,7 @@ import hydra
 import pywt
 from hydra.core.config_store import ConfigStore
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
+from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from afdl.errors import AfdlError
@@ -22,6 +23,7 @@ _EXTRAS = {"joblib": "joblib", "submitit": "slurm", "optuna": "optuna"}
 def train(argv: Sequence[str]) -> int:
     """Run what `python train.py ARGV` runs, and return the exit status."""
     register_wavelets()
+    OmegaConf.register_new_resolver("database_names", _database_names, replace=True)
     command, full_error = list(sys.argv), os.environ.get("HYDRA_FULL_ERROR") == "1"
     main = hydra.main(str(CONFIGS), "train", version_base="1.3")(
         lambda config: run_job(config, command, full_error)
@@ -48,6 +50,12 @@ def register_wavelets() -> None:
     for name in pywt.wavelist(kind="discrete"):
         if not (CONFIGS / "wavelet" / f"{name}.yaml").exists():
             ConfigStore.instance().store(group="wavelet", name=name, node={"name": name}, provider="pywt")
+
+
+def _database_names(data: DictConfig) -> str:
+    from afdl.data.corpus import database_names
+
+    return ",".join(database_names(data))  # type: ignore[arg-type]
 
 
 def explain(error: Exception, command: str) -> str:
