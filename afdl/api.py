@@ -12,6 +12,7 @@ from afdl.detection.exported import ExportedDetector
 from afdl.detection.result import Result
 from afdl.detection.track import Detector, Progress
 from afdl.errors import AfdlError
+from afdl.light import require_torch
 from afdl.records.limits import check_rate
 from afdl.records.reading import open_recording
 from afdl.records.recording import Recording
@@ -35,8 +36,23 @@ def detect(
 ) -> Result:
     """Find AF in a file, a `Recording`, or one lead's samples at `rate_hz`. Not a diagnosis.
 
-    `model` is a checkpoint, an exported model or a loaded detector; the default is the one afdl ships.
-    `lead`, `intervals` and `beats` say how to read a file, as in `afdl.read`.
+    Args:
+        source: A path in any format of docs/formats.md, a `Recording`, or one lead's samples at any scale.
+        rate_hz: The sampling rate in Hz, for samples and for a file that gives none.
+        model: A checkpoint, a run folder, an exported model or a loaded detector. By default the shipped one.
+        lead: A file's channel, by name or by index from 0. By default its best ECG leads.
+        intervals: Whether a file's bare numbers are RR intervals.
+        beats: The extension of a WFDB annotation file to take beats from, in place of any signal.
+        progress: Called with the share of the work that is done, from 0 to 1.
+
+    Returns:
+        The `Result`: verdict, episodes, burden and heart rate. Bad input raises `AfdlError`.
+
+    Example:
+        >>> import afdl
+        >>> from afdl.data.simulation import simulate
+        >>> afdl.detect(simulate("AFIB").samples, 250).verdict
+        'af'
     """
     detector = load_detector(model) if model is None or isinstance(model, str | os.PathLike) else model
     if isinstance(source, str | os.PathLike):
@@ -61,7 +77,21 @@ def detect(
 
 
 def load_detector(path: PathName | None = None) -> Detector:
-    """The model in a checkpoint, a run folder or an exported ONNX file; by default, the shipped one."""
+    """Load a model once, to give to many calls of `afdl.detect`.
+
+    Args:
+        path: A checkpoint, a run folder or an exported ONNX file. By default the shipped model.
+
+    Returns:
+        A detector, for the `model` argument. Only a checkpoint needs torch.
+
+    Example:
+        >>> import afdl
+        >>> from afdl.data.simulation import simulate
+        >>> detector = afdl.load_detector()
+        >>> afdl.detect(simulate("AFIB"), model=detector).verdict
+        'af'
+    """
     if path is None:
         return _shipped()
     path = Path(path)
@@ -73,6 +103,7 @@ def load_detector(path: PathName | None = None) -> Detector:
         )
     if path.suffix.lower() == ".onnx":
         return ExportedDetector(path)
+    require_torch(f"{path}: a checkpoint (unlike a file from `afdl export`)")
     from afdl.models.checkpoint import load_model  # brings in torch
 
     return load_model(path)

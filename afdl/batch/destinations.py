@@ -12,10 +12,11 @@ from afdl.batch.task import Settings, Task
 from afdl.errors import AfdlError
 from afdl.records.reading import find_inputs
 from afdl.report.annotations import EXTENSION
-from afdl.report.table import COLUMNS
+from afdl.report.table import COLUMNS, EPISODE_COLUMNS
 
 _OUTPUT_START = re.compile(
-    rb'<!doctype html>.{0,80}<meta name="generator" content="afdl |' + ",".join(COLUMNS[:5]).encode(),
+    rb'<!doctype html>.{0,80}<meta name="generator" content="afdl |'
+    + "|".join(",".join(columns[:5]) for columns in (COLUMNS, EPISODE_COLUMNS)).encode(),
     re.DOTALL,
 )
 _NAME_BYTES = 120
@@ -27,10 +28,16 @@ class Plan:
     csv: Path | None
     index: Path | None
     """The page that links the reports, when there are several."""
+    episodes: Path | None = None
 
 
 def plan(
-    inputs: Sequence[str], settings: Settings, report: str | None, csv: str | None, annotations: str | None
+    inputs: Sequence[str],
+    settings: Settings,
+    report: str | None,
+    csv: str | None,
+    annotations: str | None,
+    episodes: str | None = None,
 ) -> Plan:
     """A task for each recording in `inputs`. Refuses outputs that cannot be written or would destroy data."""
     found = [entry for given in inputs for entry in _expand(given)]
@@ -40,10 +47,15 @@ def plan(
         Task(source, page, Path(annotations, f"{name}.{EXTENSION}") if annotations else None, error)
         for (source, error), name, page in zip(found, names, reports, strict=True)
     ]
-    table = Path(csv) if csv else None
-    targets = [table, index, *(path for task in tasks for path in (task.report, task.annotations))]
+    table, episode_table = (Path(name) if name else None for name in (csv, episodes))
+    targets = [
+        table,
+        episode_table,
+        index,
+        *(path for task in tasks for path in (task.report, task.annotations)),
+    ]
     _check([target for target in targets if target], [*inputs, *(task.source for task in tasks)], settings)
-    return Plan(tasks, table, index)
+    return Plan(tasks, table, index, episode_table)
 
 
 def _expand(given: str) -> list[tuple[str, str | None]]:

@@ -29,10 +29,13 @@ def run_all(
         left = len(tasks) - done
         count = min(workers or cores, left)
         if count > 1 and (workers or spent_s / max(done - 1, 1) * left > _WORTH_WORKERS_S):
+            from multiprocessing import current_process
+
             from afdl.batch.workers import run_in_workers
 
-            yield from run_in_workers(tasks[done:], settings, count, _after(done, progress))
-            return
+            if not current_process().daemon:  # The worker of a user's own pool may start none.
+                yield from run_in_workers(tasks[done:], settings, count, _after(done, progress))
+                return
         began_s = monotonic()
         outcome = run(tasks[done], settings, detector, _after(done, progress))
         # The first task's time is mostly imports, and says little about the others.

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from afdl import api
+from afdl.detection.result import Result
 from afdl.detection.track import Detector, Progress
 from afdl.errors import AfdlError
 from afdl.records.reading import open_recording
@@ -22,10 +23,12 @@ class Settings:
     """What holds for every input."""
 
     model: str | None = None
-    lead: str | None = None
+    lead: str | int | None = None
     rate_hz: float | None = None
     intervals: bool = False
     beats: str | None = None
+    keep_results: bool = False
+    """Whether each outcome holds its `Result`, with every beat."""
 
     def open(self, source: str) -> Recording:
         return open_recording(source, self.lead, self.rate_hz, intervals=self.intervals, beats=self.beats)
@@ -44,12 +47,13 @@ class Task:
 
 @dataclass(frozen=True)
 class Outcome:
-    """All that is kept of a finished task. It is small, whatever the recording's length."""
+    """All that is kept of a finished task. Without `result` it is small, however long the recording."""
 
     fields: ResultJson
     lines: tuple[str, ...] = ()
     errors: tuple[str, ...] = ()
     report: Path | None = None
+    result: Result | None = None
 
 
 def failure(source: str, message: str) -> Outcome:
@@ -70,6 +74,8 @@ def run(task: Task, settings: Settings, detector: Detector, progress: Progress) 
         json.dumps(fields, allow_nan=False)
     if errors:
         return failure(task.source, errors[0])
+    if settings.keep_results:
+        return Outcome(fields, result=result)
 
     written = {}
     if task.report:

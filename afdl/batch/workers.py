@@ -1,4 +1,4 @@
-"""Worker processes for `afdl detect`.
+"""Worker processes for `afdl detect` and `afdl.detect_many`.
 
 The standard pools hang or fail every waiting task when one process dies. Here each worker holds one task at
 a time, so a death costs that task alone, and the message can name it.
@@ -13,6 +13,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection, wait
+from types import ModuleType
 
 from afdl import api
 from afdl.batch.task import Outcome, Settings, Task, failure, run
@@ -87,7 +88,11 @@ def run_in_workers(
 
 @contextmanager
 def _inheritance() -> Iterator[None]:
-    """What a child must have before its first import: one thread a library, and deafness to Ctrl-C."""
+    """What a child must have before its first import: one thread a library, and deafness to Ctrl-C.
+
+    It is also shown no main module. It needs none, and would otherwise run the user's script again.
+    """
+    main, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
     environment = dict(os.environ)
     os.environ.update(_ONE_THREAD)
     in_main_thread = threading.current_thread() is threading.main_thread()
@@ -95,6 +100,7 @@ def _inheritance() -> Iterator[None]:
     try:
         yield
     finally:
+        sys.modules["__main__"] = main
         if handler is not None:
             signal.signal(signal.SIGINT, handler)
         for name in _ONE_THREAD:
@@ -105,7 +111,8 @@ def _inheritance() -> Iterator[None]:
 def _serve(pipe: Connection, settings: Settings) -> None:
     # Leaving by an exception lets a half-written output remove itself.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())
-    os.dup2(2, 1)  # stdout holds the parent's results alone
+    with suppress(OSError):
+        os.dup2(2, 1)  # stdout holds the parent's results alone
     set_threads(1)
     try:
         detector = api.load_detector(settings.model)

@@ -15,13 +15,15 @@ from afdl.cli.progress import ProgressBar
 from afdl.cli.terminal import print_error
 from afdl.printable import printable
 from afdl.report import wording
-from afdl.report.table import write_csv
+from afdl.report.table import write_csv, write_episodes
 
 
 def main(argv: list[str]) -> int:
     arguments = _parser().parse_args(argv) if "--" in argv else _parser().parse_intermixed_args(argv)
     settings = Settings(arguments.model, arguments.lead, arguments.rate, arguments.intervals, arguments.beats)
-    work = plan(arguments.inputs, settings, arguments.report, arguments.csv, arguments.annotations)
+    work = plan(
+        arguments.inputs, settings, arguments.report, arguments.csv, arguments.annotations, arguments.episodes
+    )
     outcomes = []
     with ProgressBar(len(work.tasks)) as bar:
         with redirect_stdout(sys.stderr):
@@ -49,6 +51,8 @@ def _print_outcome(outcome: Outcome, as_json: bool) -> None:
 def _write_overviews(work: Plan, outcomes: list[Outcome]) -> None:
     if work.csv:
         write_csv([outcome.fields for outcome in outcomes], work.csv)
+    if work.episodes:
+        write_episodes([outcome.fields for outcome in outcomes], work.episodes)
     if work.index:
         from afdl.report.page import write_index
 
@@ -61,7 +65,11 @@ def _print_closing(work: Plan, outcomes: list[Outcome]) -> None:
         kinds = [kind for kind in (*wording.VERDICTS, "failed") if verdicts[kind]]
         tally = ", ".join(f"{verdicts[kind]:,} {'AF' if kind == 'af' else kind}" for kind in kinds)
         print(f"{wording.count(len(outcomes), 'recording')}: {tally}")
-    for label, path in (("Table", work.csv), ("Index of the reports", work.index)):
+    for label, path in (
+        ("Table", work.csv),
+        ("Episodes", work.episodes),
+        ("Index of the reports", work.index),
+    ):
         if path:
             print(printable(f"{label}: {path}"))
     if verdicts["failed"] < len(outcomes):
@@ -105,6 +113,7 @@ def _parser() -> argparse.ArgumentParser:
         help="write an HTML report; for several inputs, an index of reports",
     )
     add("--csv", type=_name, metavar="FILE", help="write a table with a row for each input")
+    add("--episodes", type=_name, metavar="FILE", help="write a table with a row for each AF episode")
     add(
         "--annotations",
         type=_name,

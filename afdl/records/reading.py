@@ -35,7 +35,20 @@ def open_recording(
     intervals: bool = False,
     beats: str | None = None,
 ) -> Recording:
-    """Like `read`, but samples are left in `.stream`, to be read a piece at a time."""
+    """Like `afdl.read`, but the samples stay in the file, to be read a piece at a time.
+
+    Args:
+        path, lead, rate_hz, intervals, beats: As in `afdl.read`.
+
+    Returns:
+        A `Recording` whose `signal` can be sliced. Reference annotations are not read.
+
+    Example:
+        >>> import numpy as np
+        >>> np.save("ecg.npy", np.arange(5000.0) % 250)
+        >>> open_recording("ecg.npy", rate_hz=250).signal[1000:1003].tolist()
+        [0.0, 1.0, 2.0]
+    """
     with _naming(path):
         if rate_hz is not None:
             if not isinstance(rate_hz, numbers.Real):
@@ -55,12 +68,24 @@ def read(
     intervals: bool = False,
     beats: str | None = None,
 ) -> Recording:
-    """Read one ECG lead into memory, from any format that docs/formats.md lists.
+    r"""Read one ECG lead into memory, from any format that docs/formats.md lists.
 
-    `lead` is a name or an index from 0; by default the best ECG lead is taken. `rate_hz` serves files that
-    give no rate. `intervals` says that bare numbers are RR intervals. `beats` is the extension of a WFDB
-    annotation file to take beats from, in place of any signal. A WFDB record comes with the beats and
-    rhythms of its `.atr` file.
+    Args:
+        path: A file or WFDB record. One of several recordings in a file is named as in `export.csv::2`.
+        lead: A name, or an index from 0. By default the best ECG lead, with the rest in `other_leads`.
+        rate_hz: The sampling rate in Hz, for a file that gives none.
+        intervals: Whether bare numbers are RR intervals.
+        beats: The extension of a WFDB annotation file to take beats from, in place of any signal.
+
+    Returns:
+        A `Recording`, in mV where the file gives its scale. A WFDB record comes with the beats and rhythms of
+        its `.atr` file. A list of intervals has beats and no samples.
+
+    Example:
+        >>> import afdl, pathlib
+        >>> _ = pathlib.Path("rr.csv").write_text("RR (ms)\n800\n750\n820\n")
+        >>> afdl.read("rr.csv").beats.tolist()
+        [0, 800, 1550, 2370]
     """
     recording = open_recording(path, lead, rate_hz, intervals=intervals, beats=beats)
     with _naming(path):

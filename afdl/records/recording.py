@@ -38,7 +38,18 @@ class Signal(Protocol):
 
 
 class Lead(NamedTuple):
-    """One more ECG lead of a recording, at its rate and length. Slice `signal` to read it."""
+    """One more ECG lead of a recording, at its rate and length. Slice `signal` to read it.
+
+    Args:
+        name: As the file labels it.
+        signal: An array, or anything else with a length that can be sliced.
+
+    Example:
+        >>> import numpy as np
+        >>> ecg = np.ones(500, np.float32)
+        >>> Recording(ecg, 250, other_leads=(Lead("V1", -ecg),)).other_leads[0].signal[:2].tolist()
+        [-1.0, -1.0]
+    """
 
     name: str
     signal: Signal
@@ -52,7 +63,19 @@ class _LeadsBeside(tuple[Lead, ...]):
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """One ECG lead with what is known about it. It may hold beats and no samples."""
+    """One ECG lead with what is known about it. It may hold beats and no samples.
+
+    Args:
+        samples: One lead in mV, or None. The other fields are optional, and each is described below.
+        rate_hz: The rate of `samples` and of the indices in `beats`, in Hz.
+
+    Example:
+        >>> import numpy as np
+        >>> Recording(np.zeros(5000, np.float32), rate_hz=250, lead="II").duration_s
+        20.0
+        >>> Recording(None, rate_hz=1000, beats=np.array([0, 800, 1550])).duration_s
+        1.55
+    """
 
     samples: Samples | None
     """In mV where `calibrated`, NaN where missing. None for beats alone, or while `stream` is unread."""

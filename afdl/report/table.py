@@ -1,6 +1,7 @@
-"""One row of figures for each input: the summary CSV."""
+"""The tables of a batch: a row for each input, and a row for each episode."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from datetime import date, datetime, time, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +29,16 @@ COLUMNS = (
     "warnings",
     "error",
 )
+EPISODE_COLUMNS = (
+    "source",
+    "episode",
+    "start_s",
+    "end_s",
+    "duration_s",
+    "clinical",
+    "start_time",
+    "end_time",
+)
 
 
 def summary_row(fields: ResultJson) -> dict[str, Any]:
@@ -52,3 +63,33 @@ def _lengths_s(spans: list[dict[str, float]]) -> list[float]:
 
 def write_csv(inputs: Iterable[ResultJson], path: Path) -> None:
     write_text(path, csv_text([COLUMNS, *(summary_row(fields).values() for fields in inputs)]))
+
+
+def write_episodes(inputs: Iterable[ResultJson], path: Path) -> None:
+    """Write `EPISODE_COLUMNS` for each AF episode. An input with none, or that failed, has no row."""
+    write_text(
+        path, csv_text([EPISODE_COLUMNS, *(row for fields in inputs for row in _episode_rows(fields))])
+    )
+
+
+def _episode_rows(fields: ResultJson) -> Iterator[tuple[object, ...]]:
+    for number, episode in enumerate(fields.get("episodes", ()), 1):
+        start_s, end_s = episode["start_s"], episode["end_s"]
+        clocks = (_clock(fields["start_time"], at_s) for at_s in (start_s, end_s))
+        clinical = "true" if episode["clinical"] else "false"
+        yield fields["source"], number, start_s, end_s, round(end_s - start_s, 3), clinical, *clocks
+
+
+def _clock(start: str | None, elapsed_s: float) -> str | None:
+    """ISO 8601, in the form of `start`: a time of day alone where the recording has no date."""
+    if start is None:
+        return None
+    is_dated = "T" in start
+    first = (
+        datetime.fromisoformat(start) if is_dated else datetime.combine(date.min, time.fromisoformat(start))
+    )
+    try:
+        moment = first + timedelta(seconds=elapsed_s)
+    except OverflowError:  # Year 9999 stands for an unknown date.
+        return None
+    return (moment if is_dated else moment.time()).isoformat(timespec="milliseconds")

@@ -31,6 +31,7 @@ def study(ecg_csv, tmp_path, monkeypatch):
     [
         "a.csv --csv a.csv",
         "a.csv --report link.csv",
+        "--episodes a.csv b.csv",
         "--csv a.csv b.csv",
         ". --csv b.csv",
         "rec --report rec.hea",
