@@ -5,6 +5,7 @@ defaults:
   - split: person
   - wavelet: sym4
   - beats: pan_tompkins
+  - augment: none
   - trainer: default
   - model: wcae
   - experiment: null

@@ -1,24 +1,30 @@
 """The DataModule: a corpus, its split, and the examples that one model takes from each subset."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from inspect import signature
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from pytorch_lightning import LightningDataModule
 
+from afdl.data.augmentation.noise_bank import NoiseBank, load_noise
+from afdl.data.augmentation.recipe import Augmentation, Augmenter
 from afdl.data.corpus import Corpus, describe_skips
-from afdl.data.examples import ExampleType, TrackCells
+from afdl.data.examples import EXAMPLE_RATE_HZ, ExampleType, IntervalSequences, TrackCells
 from afdl.data.examples.index import Examples
 from afdl.data.examples.sampler import BatchSampler
-from afdl.data.examples.store import store_examples
+from afdl.data.examples.store import store_examples, stored_leads
+from afdl.data.examples.surroundings import Surroundings, WideBatch
 from afdl.data.labels import Label, Record
-from afdl.data.sources.listing import RecordRef
+from afdl.data.simulation import SIMULATED
 from afdl.data.splits import SUBSETS, Split, split_people
 from afdl.errors import AfdlError
 from afdl.settings import check_range
 
-OwnBatches = Callable[[Sequence[RecordRef], bool, int], Iterable[Any] | None]
+OwnBatches = Callable[..., Iterable[Any] | None]
+"""A model's `own_batches`. One that has an `augment` argument is given the run's, and applies it itself."""
 
 
 @dataclass(frozen=True)
@@ -92,8 +98,14 @@ class EcgData(LightningDataModule):
         seed: int,
         normal_only: bool = False,
         own_batches: OwnBatches | None = None,
+        augment: Augmentation | None = None,
     ) -> None:
         super().__init__()
+        self.warnings: list[str] = []
+        self._augment = augment
+        self._model_augments = own_batches is not None and "augment" in signature(own_batches).parameters
+        self._augmenter: Augmenter | None = None
+        self._surroundings: Surroundings | None = None
         self.selection, self.sampling, self.seed = selection, sampling, seed
         self._own_batches = own_batches
         self._normal_only = normal_only
@@ -111,10 +123,26 @@ class EcgData(LightningDataModule):
         if not normal_only:
             self._require("train", [Label.AF], "AF")
         self._require("test", [Label.AF, *negatives], "labelled rhythm")
+        if augment is not None and augment.is_on:
+            self._prepare_augmentation(augment)
+
+    def on_after_batch_transfer(self, batch: Any, dataloader_idx: int) -> Any:
+        return self.augmented(batch)
+
+    def augmented(self, batch: Any) -> Any:
+        """A training batch as the model takes it, made on its device. Any other batch is unchanged."""
+        return self._augmenter(batch) if self._augmenter and isinstance(batch, WideBatch) else batch
+
+    def fitting_batches(self) -> Iterator[Any]:
+        """One epoch of training batches, augmented, for a model that is fitted without a Trainer."""
+        return map(self.augmented, self.train_dataloader())
 
     def train_dataloader(self) -> Iterable[Any]:
         batches = self._model_batches("train")
         if batches is not None:
+            if self._augmenter is not None and not self._model_augments:
+                self._augmenter = None
+                self.warnings.append("augment is ignored: this model's own_batches takes no `augment`.")
             return batches
         self.training_batches = self._batches("train", self.sampling.per_epoch)
         return self.training_batches
@@ -127,7 +155,9 @@ class EcgData(LightningDataModule):
         if self._own_batches is None:
             return None
         seed = self.seed + (self.trainer.global_rank if self.trainer else 0)
-        batches = self._own_batches([record.ref for record in self.records[subset]], subset == "train", seed)
+        refs = [record.ref for record in self.records[subset]]
+        further = {"augment": self._augment} if self._model_augments and self._augment else {}
+        batches = self._own_batches(refs, subset == "train", seed, **further)
         # Lightning would take a list of batches for a list of loaders.
         return _Listed(batches) if isinstance(batches, Sequence) else batches
 
@@ -149,6 +179,34 @@ class EcgData(LightningDataModule):
             rank=self.trainer.global_rank if self.trainer else 0,
             processes=self.trainer.world_size if self.trainer else 1,
             repeat=subset == "val",
+            cut=self._cut_wide if subset == "train" and self._augmenter else None,
+        )
+
+    def _cut_wide(self, examples: Examples, indices: NDArray[np.int64], number: int) -> WideBatch:
+        assert self._surroundings is not None
+        return self._surroundings.cut(examples, indices, (self.seed, number))
+
+    def _prepare_augmentation(self, augment: Augmentation) -> None:
+        kind, corpus = self.selection.kind, self.selection.corpus
+        if isinstance(kind, IntervalSequences):
+            self.warnings.append(f"augment={augment.name} is ignored: this model takes no signal.")
+            return
+        bank = NoiseBank(np.empty(0, np.float32))
+        if augment.noise:
+            offline = all(record.ref.database == SIMULATED for record in corpus.records)
+            bank = load_noise(augment.noise_from, EXAMPLE_RATE_HZ, download=not offline)
+        if bank.warning:
+            self.warnings.append(bank.warning)
+            self._augment = replace(augment, noise_from="simulated")
+        self._augmenter = Augmenter(augment, bank.samples)
+        if isinstance(kind, TrackCells):
+            return
+        refs = [record.ref for record in corpus.records]
+        several = {ref.database for ref in refs if ref.lead_count > 1 and augment.lead_mix}
+        places = [place for place, ref in enumerate(refs) if ref.database in several]
+        leads = zip(places, stored_leads([refs[place] for place in places]), strict=True)
+        self._surroundings = Surroundings(
+            augment.stretch, {place: some for place, some in leads if len(some) > 1}
         )
 
     def _split_examples(self, selection: Selection, split: Split) -> None:

@@ -38,7 +38,7 @@ class Fitter:
         """Leave the model calibrated, in eval mode and on its device, alike in every process."""
         model, trainer = self._model, self._trainer
         if trainer is None:
-            model.fit(data.train_dataloader())
+            model.fit(data.fitting_batches())
         else:
             try:
                 trainer.fit(model, datamodule=data, ckpt_path=self._resume)

@@ -13,6 +13,7 @@ from pytorch_lightning import seed_everything
 from pytorch_lightning.loggers import TensorBoardLogger
 
 from afdl.atomic import write_text
+from afdl.data.augmentation.recipe import Augmentation
 from afdl.data.corpus import describe_skips, open_corpus
 from afdl.data.examples import TrackCells
 from afdl.data.labels import Label
@@ -43,6 +44,7 @@ def run(
     check_range("seed", config["seed"], 0, 2**31)
     seed_everything(config["seed"], verbose=False)
     split, sampling = _settings(Split, config, "split"), _settings(Sampling, config, "examples")
+    augment = _settings(Augmentation, config, "augment") if "augment" in config else None
     settings = dict(config["model"])
     model: Model = build_model(settings.pop("name"), settings)
     logger = TensorBoardLogger(folder, name="", version="", default_hp_metric=False)
@@ -56,7 +58,7 @@ def run(
     selection = Selection(corpus, model.examples)
     tell(*selection.notes)
     own_batches = model.own_batches if isinstance(model, GradientModel) else None
-    data = EcgData(selection, split, sampling, config["seed"], model.normal_only, own_batches)
+    data = EcgData(selection, split, sampling, config["seed"], model.normal_only, own_batches, augment)
     tell("Records: " + ", ".join(f"{len(data.records[subset]):,} {subset}" for subset in SUBSETS) + ".")
     warnings = audit_split(data.records) + audit_sources(corpus.records, sampling.negative_labels)
     further = {}
@@ -111,7 +113,7 @@ def run(
         "train_s": train_s,
         "data_wait_s": data.training_batches.waited_s if data.training_batches else None,
         "scored_per_s": scored_per_s,
-        "warnings": warnings + audit_metrics(test_metrics, scorer.scored_windows(test)),
+        "warnings": warnings + data.warnings + audit_metrics(test_metrics, scorer.scored_windows(test)),
         "test": test_metrics,
         "val": scorer.metrics(validation, with_confidence=False),
         "also_tested": also_tested,
