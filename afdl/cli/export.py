@@ -9,7 +9,7 @@ from afdl.printable import printable
 
 def main(argv: list[str]) -> int:
     parser = argparse.ArgumentParser(
-        prog="afdl export", description="Write a beatnet checkpoint as an ONNX file."
+        prog="afdl export", description="Write a trained network as an ONNX file that runs without torch."
     )
     parser.add_argument("checkpoint", type=Path, help="a checkpoint, or the folder of a finished run")
     parser.add_argument(

@@ -1,22 +1,19 @@
-"""The scores of one recording's examples, laid out over time."""
+"""The scores that a torch model gives one recording's examples, laid out over time."""
 
 from collections.abc import Callable
 
 import numpy as np
+import torch
 from numpy.typing import NDArray
 
-from afdl.data.examples import EXAMPLE_RATE_HZ, Batch, CutExampleType, IntervalSequences, Segments
-from afdl.data.examples.index import INDEX_ROW, Examples, Source, between, lay_out
-from afdl.data.examples.resampled import PIECE, Resampled, detect_beats_s, readable_spans
-from afdl.data.labels import Label
+from afdl.data.examples import Batch, CutExampleType
+from afdl.detection.examples import tracking
+from afdl.detection.examples.index import CutBatch
+from afdl.detection.examples.tracking import CONTEXT_S, to_track
 from afdl.detection.track import Progress
-from afdl.errors import AfdlError
 from afdl.records.recording import Recording
 
-CONTEXT_S = 30.0
-"""Scores are averaged over as long as a typical strip, which is what the recording threshold was set on."""
-_REACH_S = 5.0
-_BATCH_SIZE = 128
+__all__ = ["CONTEXT_S", "to_track", "track_scores", "unlabelled_batch"]
 
 
 def track_scores(
@@ -25,45 +22,10 @@ def track_scores(
     score: Callable[[Batch], NDArray[np.float32]],
     progress: Progress | None = None,
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """The edges of one-second cells, and the mean score around each: NaN in a gap or far from any example."""
-    duration_s = recording.duration_s
-    examples, readable_s = _examples_of(recording, kind)
-    scores = np.empty(len(examples))
-    for part in examples.in_order(_BATCH_SIZE):
-        indices = np.asarray(part)
-        scores[indices] = score(examples.batch(indices))
-        if progress is not None:
-            progress(part.stop / len(examples))
-    starts_s, ends_s = examples.spans_s()[np.isfinite(scores)].T
-    totals = np.concatenate([[0], np.cumsum(scores[np.isfinite(scores)])])
-
-    edges_s = np.append(np.arange(max(round(duration_s), 1), dtype=np.float64), duration_s)
-    centres_s = (edges_s[:-1] + edges_s[1:]) / 2
-    from_s = np.clip(centres_s - CONTEXT_S / 2, 0, max(duration_s - CONTEXT_S, 0))
-    first, stop = np.searchsorted(ends_s, from_s), np.searchsorted(starts_s, from_s + CONTEXT_S, side="right")
-    is_near = np.searchsorted(starts_s, centres_s + _REACH_S) > np.searchsorted(ends_s, centres_s - _REACH_S)
-    is_readable = np.searchsorted(readable_s.ravel(), centres_s, side="right") % 2 == 1
-    means = (totals[stop] - totals[first]) / np.maximum(stop - first, 1)
-    return edges_s, np.where(is_near & is_readable, means, np.nan)
+    """`afdl.detection.examples.tracking.track_scores`, for a `score` that takes torch batches."""
+    return tracking.track_scores(recording, kind, lambda cut: score(unlabelled_batch(cut)), progress)
 
 
-def _examples_of(recording: Recording, kind: CutExampleType) -> tuple[Examples, NDArray[np.float64]]:
-    signal, beats_s = None, np.empty(0)
-    if recording.signal is not None:
-        signal = Resampled(recording.signal, recording.rate_hz, recording.source)
-        if len(signal) <= PIECE:
-            signal = Resampled(signal[:], EXAMPLE_RATE_HZ)
-        readable_s = readable_spans(signal)
-        if not isinstance(kind, Segments):
-            beats_s = detect_beats_s(signal, kind.beats)
-    elif isinstance(kind, IntervalSequences) and recording.beats is not None:
-        readable_s = np.array(between(recording.gaps, recording.duration_s))
-        beats_s = np.unique(recording.beats) / recording.rate_hz
-    else:
-        raise AfdlError(
-            f"{recording.source or 'The recording'} has no ECG signal, and this model needs one. "
-            "Give it the signal, or use a model of intervals."
-        )
-    found = lay_out(kind, readable_s, [(0, np.inf, Label.NORMAL)], beats_s)
-    index_rows = np.array([(0, 0, 0, *fields) for fields in found], INDEX_ROW)
-    return Examples(kind, [Source(signal, beats_s)], index_rows), readable_s
+def unlabelled_batch(cut: CutBatch) -> Batch:
+    samples, intervals_s = map(torch.from_numpy, cut)
+    return Batch(samples, intervals_s, torch.zeros(len(samples), dtype=torch.int64))

@@ -1,0 +1,106 @@
+"""A network that scores examples, from the ONNX file that `afdl export` writes. It needs no torch."""
+
+import json
+import math
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from afdl.detection.examples import BeatWindows, CutExampleType, IntervalSequences, Segments
+from afdl.detection.examples.index import CutBatch, batch_widths
+from afdl.detection.examples.tracking import to_track, track_scores
+from afdl.detection.track import Progress, Track
+from afdl.errors import AfdlError
+from afdl.records.recording import Recording
+from afdl.signal.runtime import map_in_order, open_session
+
+FORMAT_VERSION = 2
+"""Format 1 held networks along beats alone, so an afdl that knows no other asks to be upgraded."""
+LARGEST_BYTES = 256 << 20
+_LARGEST_BATCH = 1024
+_TYPES = (BeatWindows, IntervalSequences, Segments)
+_REMEDY = "Write it again with `afdl export`."
+
+
+def describe(
+    kind: CutExampleType, threshold: float, recording_threshold: float, score_scale: float, normal_only: bool
+) -> dict[str, str]:
+    """The metadata by which `ExportedNetwork` cuts a network's examples and reads its scores."""
+    known = next(each for each in _TYPES if isinstance(kind, each))
+    fields = {
+        "examples": {"type": known.__name__, **asdict(kind)},
+        "threshold": threshold,
+        "recording_threshold": recording_threshold,
+        "score_scale": score_scale,
+        "normal_only": normal_only,
+    }
+    return {key: json.dumps(value) for key, value in fields.items()}
+
+
+def scores_examples(path: Path) -> bool:
+    """Whether a file is for `ExportedNetwork`. Any other, even a bad one, is `ExportedDetector`'s."""
+    try:
+        is_small = path.stat().st_size <= LARGEST_BYTES
+        return is_small and "examples" in open_session(path).get_modelmeta().custom_metadata_map
+    except Exception:  # onnxruntime's errors share no narrower base
+        return False
+
+
+class ExportedNetwork:
+    """Stands in for the `Model` that was exported, with its `examples`, thresholds, `scores` and `track`."""
+
+    def __init__(self, path: Path) -> None:
+        """Loads and checks the file at once, so that a bad one is refused before any recording is read."""
+        try:
+            self._session = open_session(path)
+            metadata = self._session.get_modelmeta().custom_metadata_map
+            version = int(metadata["afdl_format_version"])
+            if version <= FORMAT_VERSION:
+                self._read(metadata)
+                self.scores(
+                    CutBatch(*(np.ones((1, width), np.float32) for width in batch_widths(self.examples)))
+                )
+        except Exception as error:  # as above
+            raise AfdlError(f"{path}: is damaged, or is not a model exported by afdl. {_REMEDY}") from error
+        if version > FORMAT_VERSION:
+            raise AfdlError(
+                f"{path}: has format version {version}, newer than {FORMAT_VERSION}. Upgrade afdl."
+            )
+
+    def _read(self, metadata: dict[str, str]) -> None:
+        self.name: str = metadata["model"]
+        self.seen_people: tuple[str, ...] = tuple(map(str, json.loads(metadata["seen_people"])))
+        self.seen_signals: tuple[str, ...] = tuple(map(str, json.loads(metadata["seen_signals"])))
+        self.normal_only = bool(json.loads(metadata["normal_only"]))
+        settings = json.loads(metadata["examples"])
+        kind = {each.__name__: each for each in _TYPES}[settings.pop("type")]
+        self.examples: CutExampleType = kind(**settings)
+        self.threshold, self.recording_threshold, self.score_scale = (
+            float(json.loads(metadata[key])) for key in ("threshold", "recording_threshold", "score_scale")
+        )
+        self._inputs = [each.name for each in self._session.get_inputs()]
+        self._batch_size = self._session.get_inputs()[0].shape[0]
+        if math.isnan(self.threshold + self.recording_threshold) or not self.score_scale > 0:
+            raise ValueError("its thresholds are not numbers")
+        if not 0 < self._batch_size <= _LARGEST_BATCH:
+            raise ValueError("its batch is too large")
+
+    def scores(self, batch: Any) -> NDArray[np.float32]:
+        """(batch,) scores of a `CutBatch`, or of a `Batch` on the CPU."""
+        count, size = len(batch.samples), self._batch_size
+        inputs = {name: np.asarray(getattr(batch, name), np.float32) for name in self._inputs}
+
+        def run(start: int) -> NDArray[np.float32]:
+            rows = np.minimum(np.arange(start, start + size), count - 1)  # the last example fills the batch
+            return self._session.run(None, {name: part[rows] for name, part in inputs.items()})[0].reshape(
+                size
+            )
+
+        return np.concatenate([np.empty(0, np.float32), *map_in_order(run, range(0, count, size))])[:count]
+
+    def track(self, recording: Recording, progress: Progress | None = None) -> Track:
+        edges_s, means = track_scores(recording, self.examples, self.scores, progress)
+        return to_track(edges_s, means, self.recording_threshold, self.score_scale)
