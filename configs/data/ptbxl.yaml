@@ -1,3 +1,3 @@
 name: ptbxl
 lead: I  # a name, an index or all
-rate_hz: 100  # or 500, which is not downloaded for you
+rate_hz: 100  # or 500; a download fetches only the rate that is asked for

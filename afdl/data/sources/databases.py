@@ -1,9 +1,10 @@
 """The public databases: one entry each, with its quirks beside it."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from platformdirs import user_cache_path
 
@@ -49,6 +50,12 @@ class Database:
     """What lists its files, if they are not WFDB records."""
     is_noise: bool = False
     """It holds no ECG, and serves only to augment other data."""
+    pinned: tuple[tuple[str, str], ...] = ()
+    """Every file to fetch and its SHA-256, where the server lists none."""
+    tables: tuple[str, ...] = ()
+    """Files to fetch beside the records."""
+    is_unused: Callable[[str, Mapping[str, Any]], bool] = lambda record, settings: False
+    """Whether a record need not be fetched, given its name and the `data.*` settings."""
 
     @property
     def folder(self) -> Path:
@@ -73,6 +80,10 @@ def _cpsc2021_opening(header: str) -> str:
     return "AFIB" if "persistent atrial fibrillation" in header.lower() else "N"
 
 
+def _is_ptbxl_at_other_rate(record: str, settings: Mapping[str, Any]) -> bool:
+    return record.endswith("_lr" if settings.get("rate_hz") == 500 else "_hr")
+
+
 _ENTRIES = (
     # No person ids are published, and no beats. Some recordings are upside down. The labels were revised,
     # and v3 is final. The validation set repeats training records, and A03123 is a copy of A02656.
@@ -86,6 +97,10 @@ _ENTRIES = (
         label_files=("REFERENCE-v3.csv", "REFERENCE-v2.csv", "REFERENCE-v1.csv", "REFERENCE.csv"),
         archives=("training2017.zip",),
         ignored_folders=("validation", "sample2017"),
+        pinned=(
+            ("training2017.zip", "25fdbab36bb6724b66a4d2c26ff89f6b9d6ff87e6aed714d24cf5bf071cd1255"),
+            ("REFERENCE-v3.csv", "ae517e474b0bc89a7517ad876b5b4dadc6c94f680d0665c04746db9432df855b"),
+        ),
     ),
     # 201 and 202 are one person. MLII is second in 114; 102 and 104 have none, and give V5.
     # x_mitdb holds further excerpts from the same people.
@@ -123,7 +138,8 @@ _ENTRIES = (
         convention=conventions.aftdb,
     ),
     # Records are data_<person>_<n>, in two folders. Notes mark only where AF or flutter starts and stops,
-    # so N means "not AF", and a record without AF has no note at all.
+    # so N means "not AF", and a record without AF has no note at all. Eleven listed records are not on
+    # the server.
     Database(
         "cpsc2021",
         "China Physiological Signal Challenge 2021",
@@ -133,7 +149,17 @@ _ENTRIES = (
         opening_rhythm=_cpsc2021_opening,
         leads=("II",),
     ),
-    Database("ptbxl", "PTB-XL", "ptb-xl/1.0.3", 21799, beats=(), convention=conventions.ptbxl, lead="I"),
+    Database(
+        "ptbxl",
+        "PTB-XL",
+        "ptb-xl/1.0.3",
+        21799,
+        beats=(),
+        convention=conventions.ptbxl,
+        lead="I",
+        tables=("ptbxl_database.csv",),
+        is_unused=_is_ptbxl_at_other_rate,
+    ),
     # No person ids are published. JS01052's header is malformed, so it is skipped.
     Database(
         "chapman",
@@ -153,6 +179,7 @@ _ENTRIES = (
         person=people.afpdb,
         beats=("qrs",),
         convention=conventions.afpdb,
+        is_unused=lambda record, _: record.startswith("t"),
     ),
     # The 24 records of sudden death have no .atr file.
     Database("qtdb", "QT", "qtdb/1.0.0", 105, person=people.qtdb, convention=conventions.qtdb),
@@ -178,6 +205,7 @@ _ENTRIES = (
         ignored_folders=("old",),
         convention=conventions.nstdb,
         is_noise=True,
+        is_unused=lambda record, _: record[:1].isdecimal(),
     ),
 )
 

@@ -8,9 +8,9 @@ from functools import partial
 from numbers import Real
 from pathlib import Path
 
-from afdl.data.sources.label_table import LabelTable, read_labels
 from afdl.data.sources.listing import FOLDER, Listing, Loader, RecordRef, fingerprint
-from afdl.data.sources.record_names import RecordNames
+from afdl.data.sources.tables.labels import LabelTable, read_labels
+from afdl.data.sources.tables.record_names import RecordNames
 from afdl.data.sources.wfdb_records import WfdbRecord, leads_present
 from afdl.errors import AfdlError
 from afdl.records.limits import MAX_FILE_RATE_HZ

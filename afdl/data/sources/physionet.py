@@ -9,8 +9,8 @@ from typing import Any
 from afdl.data.people import person_id
 from afdl.data.sources.conventions import Describe, Description
 from afdl.data.sources.databases import Database
-from afdl.data.sources.label_table import read_labels
 from afdl.data.sources.listing import Listing, RecordRef, fingerprint
+from afdl.data.sources.tables.labels import read_labels
 from afdl.data.sources.wfdb_records import WfdbRecord, lead_index, leads_present, record_lines
 from afdl.errors import AfdlError
 
@@ -37,7 +37,7 @@ def list_database(database: Database, lead: str | int | None = None, **settings:
         if not database.is_present():
             from afdl.data.sources.download import download
 
-            download(database)
+            download(database, settings)
         paths = _walk(database)
         if database.lister:
             return database.lister(paths)
@@ -66,7 +66,7 @@ def _list(database: Database, paths: list[Path], lead: str | int | None, setting
             if name in found:
                 if description := describe(found[name]["hea"]):
                     records.append(_reference(database, name, found[name], description, lead))
-            elif _is_wanted(describe, name):
+            elif not database.is_unused(name, settings) and _is_wanted(describe, name):
                 raise AfdlError(f"it is listed in RECORDS, but {name}.hea is missing")
         except (AfdlError, OSError) as error:
             skipped[f"{database.name}/{name}"] = str(error)

@@ -7,11 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from afdl.errors import AfdlError
-from afdl.records.limits import MAX_HEADER_BYTES
 from afdl.records.reading import open_recording
 from afdl.records.recording import Recording, Rhythm, Span
 from afdl.records.wfdb.annotations import Annotations, read_annotations
-from afdl.records.wfdb.header import header_lines, sibling
+from afdl.records.wfdb.header import member_paths, read_header
 from afdl.records.wfdb.record import lead_names
 
 _RhythmsByFile = dict[str | None, tuple[Rhythm, ...]]
@@ -121,20 +120,11 @@ def _until_annotations_end(rhythms: tuple[Rhythm, ...], recording: Recording) ->
 
 
 def leads_present(header: Path) -> tuple[list[str], list[Path]]:
-    """The names of a record's leads, and its signal files. Both are empty when none of those files is there.
-
-    wfdb's parser is too slow for a listing of thousands, and checks each header when it is loaded anyway.
-    """
-    with header.open("rb") as file:
-        first, *lines = [line.split(maxsplit=8) for line in header_lines(file.read(MAX_HEADER_BYTES))] or [[]]
-    if len(first) < 2 or not first[1].isdecimal():
-        raise AfdlError(f"{header.name} is empty or is not a WFDB header; copy the record again")
-    if "/" in first[0]:
-        segments = [header.with_name(f"{Path(line[0]).name}.hea") for line in lines]
-        return lead_names(header), [segment for segment in segments if segment.is_file()]
-    named = dict.fromkeys(Path(line[0]).name for line in lines)
-    files = [path for name in named if (path := sibling(header.parent, name))]
-    return [line[8] if len(line) > 8 else "" for line in lines] if files else [], files
+    """The names of a record's leads, and its signal files. Both are empty without those files."""
+    record, files = read_header(header), member_paths(header)
+    if not files:
+        return [], []
+    return lead_names(header) if record.segments else [line.name for line in record.signals], files
 
 
 def lead_index(leads: list[str], lead: str | int) -> int:

@@ -17,6 +17,8 @@ TIMEOUT_S = 30.0
 RETRY_PAUSES_S = (0.5, 1.0, 2.0, 4.0, 8.0)
 _CHUNK_BYTES = 1 << 16
 _PASSING_FAULTS = (HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_MANY_REQUESTS)
+# A bucket on S3 may answer 403 for a file that it lacks.
+_ABSENT = (HTTPStatus.NOT_FOUND, HTTPStatus.GONE, HTTPStatus.FORBIDDEN)
 
 OnBytes = Callable[[int, int | None], None]
 """Called with the bytes that are here, and the file's size where the server gives it."""
@@ -24,6 +26,10 @@ OnBytes = Callable[[int, int | None], None]
 
 class DownloadError(AfdlError):
     """The server can't be reached, or does not give the file. The caller adds the remedy."""
+
+
+class NotOnServerError(DownloadError):
+    """The server answers, and has no such file."""
 
 
 def check_reachable(session: requests.Session, url: str) -> None:
@@ -71,9 +77,13 @@ def _carry_on(session: requests.Session, url: str, part: Path, max_bytes: int, o
     with session.get(url, headers=headers, stream=True, timeout=TIMEOUT_S) as response:
         status = response.status_code
         if status == HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE and have:
-            return  # it is all here already; the checksum has the last word
+            if response.headers.get("Content-Range") == f"bytes */{have}":
+                return  # it is all here already
+            part.write_bytes(b"")
+            response.raise_for_status()
         if 400 <= status < 500 and status not in _PASSING_FAULTS:
-            raise DownloadError(f"{Path(url).name}: HTTP status {status}")
+            fault = NotOnServerError if status in _ABSENT else DownloadError
+            raise fault(f"{Path(url).name}: HTTP status {status}")
         response.raise_for_status()
         if status != HTTPStatus.PARTIAL_CONTENT:
             have = 0
@@ -86,3 +96,5 @@ def _carry_on(session: requests.Session, url: str, part: Path, max_bytes: int, o
                     raise DownloadError(f"{Path(url).name} is over the limit of {max_bytes:,} bytes")
                 file.write(chunk)
                 on_bytes(have, size)
+        if size is not None and have < size:
+            raise requests.ConnectionError("cut short")  # which urllib3 does not notice before its version 2

@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from afdl.data.sources.label_table import read_labels
-from afdl.data.sources.record_names import RecordNames
+from afdl.data.sources.tables.labels import read_labels
+from afdl.data.sources.tables.record_names import RecordNames
 from afdl.errors import AfdlError
 
 ROWS = [("a", "N", "Zoë"), ("b c", "AFIB", "p2"), ("sub/d", "OTHER", "p2"), ("e", "NOISE", None)]

@@ -1,0 +1,1 @@
+"""Tables that say what a recording holds, as people and spreadsheets save them."""
