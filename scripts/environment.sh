@@ -11,6 +11,7 @@ find_python() {
   for newest_minor in 14 99; do
     for name in "${names[@]}"; do
       if "$name" -c "import ensurepip, sys; sys.exit(not (3, 11) <= sys.version_info[:2] <= (3, $newest_minor))" 2>/dev/null; then
+        [ "$newest_minor" = 14 ] || echo "afdl is tested up to Python 3.14. If a library has no build for $name yet, install 3.14 and delete $venv." >&2
         echo "$name"
         return
       fi

@@ -5,9 +5,18 @@ from numpy.typing import ArrayLike, NDArray
 
 
 def heart_rate_bpm(beats: ArrayLike, rate_hz: float) -> float:
-    """60 over the mean interval between `beats`, which are sample indices with no gap among them.
+    """The mean heart rate: 60 over the mean RR interval.
 
-    NaN for fewer than two beats.
+    Args:
+        beats: Ascending sample indices of R peaks, with no gap in the signal among them.
+        rate_hz: The rate in Hz at which they are counted.
+
+    Returns:
+        Beats a minute, or NaN for fewer than two beats.
+
+    Example:
+        >>> heart_rate_bpm([0, 200, 400], rate_hz=250)
+        75.0
     """
     intervals_s = np.diff(np.asarray(beats)) / rate_hz
     return float(60 / intervals_s.mean()) if len(intervals_s) else np.nan

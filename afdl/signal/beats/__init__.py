@@ -19,7 +19,31 @@ METHODS = {
 
 
 def find_beats(samples: ArrayLike, rate_hz: float, method: str = "afdl") -> NDArray[np.int64]:
-    """The sample index of each R peak in one ECG lead, in any unit and either polarity; NaN is a gap."""
+    """Find the R peaks of one ECG lead.
+
+    Args:
+        samples: One lead, in any unit and either polarity. NaN is a gap.
+        rate_hz: The sampling rate in Hz.
+        method: `afdl`, the fastest and most accurate (docs/beatnet.md), or one of the published detectors:
+            `pan_tompkins`, `wavelet` or `local_max`.
+
+    Returns:
+        The sample index of each R peak, ascending.
+
+    Example:
+        >>> import afdl
+        >>> from afdl.data.simulation import simulate
+        >>> strip = simulate("N", heart_rate_bpm=60)
+        >>> beats = afdl.find_beats(strip.samples, strip.rate_hz)
+        >>> len(beats) == len(strip.beats)
+        True
+
+    Reference:
+        `pan_tompkins`: Pan and Tompkins, "A real-time QRS detection algorithm", 1985. `wavelet`: Kong et al.,
+        "The sensitivity of the heart rate detection for atrial electrograms signal", 2021. `local_max`:
+        Arvinti, Isar and Costache, "Effective wavelet algorithm for an automatic detection of atrial
+        fibrillation".
+    """
     if method not in METHODS:
         raise AfdlError(f"method={method!r} is not a beat detector. Choose one of: {', '.join(METHODS)}.")
     return import_module(METHODS[method]).find_beats(one_lead(samples), check_rate(rate_hz))
