@@ -20,6 +20,8 @@ echo "With every library at its lowest version"
 run_tests "$@"
 
 # An old Lightning or wfdb is often met beside the newest of what it depends on, and has broken that way.
-uv pip install --quiet --python "$venv" --upgrade-package rich --upgrade-package pandas rich "pandas<4"
+grep -vE '^(rich|pandas|numpy)==' "$venv/lowest.txt" >"$venv/mixed.txt"  # pandas may need a later NumPy
+uv pip install --quiet --python "$venv" --constraint "$venv/mixed.txt" --editable ".[dev]" \
+  --upgrade-package rich --upgrade-package pandas
 echo "With the newest rich and pandas"
 run_tests "$@"
