@@ -52,12 +52,13 @@ class AFIBNet(ImageClassifier, name="afibnet"):
         varied = self.training and self._augment
         if not (varied or self._high_pass_hz or self._limit):
             return samples
-        frequency_hz = torch.fft.rfftfreq(samples.shape[1], 1 / EXAMPLE_RATE_HZ, device=samples.device)
+        length = samples.shape[1]
+        frequency_hz = torch.arange(length // 2 + 1, device=samples.device) * (EXAMPLE_RATE_HZ / length)
         gain = frequency_hz / (frequency_hz + self._high_pass_hz).clamp_min(1e-6)
         if varied:
             samples = stretch(samples, log_uniform(samples, 1 / STRETCH, STRETCH))
             gain = gain * ripple(len(samples), frequency_hz)
-        filtered = torch.fft.irfft(torch.fft.rfft(samples) * gain, samples.shape[1])
+        filtered = torch.fft.irfft(torch.fft.rfft(samples) * gain, length)
         return _limited(filtered, self._limit) if self._limit else filtered
 
 

@@ -41,7 +41,9 @@ class ImageClassifier(NetworkModel):
         return self.classify(self.image(self.condition(samples)))
 
     def loss(self, batch: Batch) -> Tensor:
-        return functional.cross_entropy(self(batch.samples), batch.label)
+        # The cross entropy of two classes. torch lists its usual form as not deterministic on a GPU.
+        log_odds = self(batch.samples).float().diff(dim=1)[:, 0]
+        return functional.binary_cross_entropy_with_logits(log_odds, batch.label.float())
 
     def score(self, batch: Batch) -> Tensor:
         log_odds = self(batch.samples).diff(dim=1)[:, 0]

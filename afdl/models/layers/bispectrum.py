@@ -31,17 +31,26 @@ class Bispectrum(nn.Module):
         self._taps = _rao_gabr_window()
 
     def forward(self, samples: Tensor) -> Tensor:
-        with full_precision(samples.device):
-            spectra = samples.unfold(1, self.piece, self.advance) @ self._fourier
-        spectra = torch.view_as_complex(spectra.unflatten(2, (-1, 2)))
+        return torch.complex(*self.parts(samples))
+
+    def parts(self, samples: Tensor) -> tuple[Tensor, Tensor]:
+        """The real and the imaginary part. ONNX has no complex numbers, so none are used."""
         size = self.bins + 2 * REACH
-        band = spectra[..., REACH - 1 : REACH - 1 + size]
-        at_sums = spectra.conj().resolve_conj().unfold(2, size, 1)
-        raw = (band[..., :, None] * band[..., None, :] * at_sums).mean(1)
-        smooth = raw.new_zeros(len(raw), self.bins, self.bins)
+        with full_precision(samples.device):
+            # The batch goes last, so that every product below runs over long rows.
+            spectra = (samples.unfold(1, self.piece, self.advance) @ self._fourier).permute(2, 1, 0)
+        real, imaginary = spectra[0::2].contiguous(), spectra[1::2].contiguous()
+        a, b = (part[REACH - 1 : REACH - 1 + size] for part in (real, imaginary))
+        c, d = (part.unfold(0, size, 1).permute(0, 3, 1, 2) for part in (real, imaginary))
+        # X(f1) X(f2) is e + if, and the conjugate of X(f1 + f2) is c - id.
+        e = torch.addcmul(a[:, None] * a, b[:, None], b, value=-1)
+        f = torch.addcmul(a[:, None] * b, b[:, None], a)
+        raw = torch.stack([torch.addcmul(e * c, f, d).mean(2), torch.addcmul(f * c, e, d, value=-1).mean(2)])
+        smooth = raw.new_zeros(2, self.bins, self.bins, len(samples))
         for row, column, weight in self._taps:
             smooth.add_(raw[:, row : row + self.bins, column : column + self.bins], alpha=weight)
-        return smooth
+        smooth = smooth.permute(0, 3, 1, 2)
+        return smooth[0], smooth[1]
 
 
 def _rao_gabr_window() -> list[tuple[int, int, float]]:
@@ -65,14 +74,20 @@ class BispectrumImage(nn.Module):
         super().__init__()
         check_choice("model.part", part, ("magnitude", "phase", "both"))
         self.bispectrum = Bispectrum(length, bins)
-        self._parts = {"magnitude": [torch.abs], "phase": [torch.angle], "both": [torch.abs, torch.angle]}[
-            part
-        ]
+        self._parts = {"magnitude": [_magnitude], "phase": [_phase], "both": [_magnitude, _phase]}[part]
         self.channels = len(self._parts)
         self.band_hz = (EXAMPLE_RATE_HZ / NFFT, bins * EXAMPLE_RATE_HZ / NFFT)
 
     def forward(self, samples: Tensor) -> Tensor:
         # The image does not depend on the unit, but a cube of raw counts or of volts might leave float32.
-        estimate = self.bispectrum(to_unit_range(samples))
-        images = torch.stack([part(estimate) for part in self._parts], 1)
+        estimate = self.bispectrum.parts(to_unit_range(samples))
+        images = torch.stack([part(*estimate) for part in self._parts], 1)
         return to_unit_range(images.flatten(2)).view(images.shape)
+
+
+def _magnitude(real: Tensor, imaginary: Tensor) -> Tensor:
+    return (real.square() + imaginary.square()).sqrt()
+
+
+def _phase(real: Tensor, imaginary: Tensor) -> Tensor:
+    return torch.atan2(imaginary, real)
