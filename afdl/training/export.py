@@ -25,6 +25,7 @@ from afdl.detection.exported import INPUTS
 from afdl.errors import AfdlError
 from afdl.models.base import GradientModel, Model
 from afdl.signal.beat_stream import WAVE_LENGTH
+from afdl.training.onnx_layout import put_beats_last
 
 BATCH_SIZE = 8
 """Fixed in the file, since code as plain as `len(samples)` cannot be traced for a batch of any size."""
@@ -186,5 +187,7 @@ def _to_onnx(
     # The exporter notes source lines and paths on every part; they are no business of the file's.
     for part in (graph, *graph.node, *graph.input, *graph.output, *graph.value_info, *graph.initializer):
         del part.metadata_props[:]
+    if axis == 0:
+        put_beats_last(model)
     onnx.helper.set_model_props(model, metadata)
     return model.SerializeToString()
