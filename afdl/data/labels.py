@@ -2,17 +2,19 @@
 
 import hashlib
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from afdl.data.cache import cached, with_progress
-from afdl.data.sources.listing import RecordRef
+from afdl.data.sources.listing import EVERY_LEAD, FOLDER, Loader, RecordRef
 from afdl.errors import AfdlError
 from afdl.records.limits import check_rate
-from afdl.records.recording import Recording, Rhythm
+from afdl.records.recording import Recording, Rhythm, Signal
 
 _LONG_S = 300.0
 _DIGESTED_STEPS = 2048
@@ -44,6 +46,8 @@ class Record:
     """Equal for copies of one signal, whatever their name, gain, offset or polarity."""
     offered: frozenset[Label] = frozenset(Label)
     """The classes that a mix takes from this record's database."""
+    lead_digests: Sequence[str] = ()
+    """For a user's file, the digest of each of its leads, since a model may have seen another of them."""
 
     @property
     def offered_spans(self) -> list[LabelledSpan]:
@@ -70,8 +74,26 @@ def label_records(database: str, refs: Sequence[RecordRef]) -> tuple[list[Record
             skipped[ref.id] = known["fault"]
         else:
             spans = labelled_spans(known.pop("rhythms"))
+            if (lead_count := known.pop("lead_count", 0)) > 1:
+                ref = replace(ref, lead_count=lead_count, loader=_UsableLeads(ref.loader))
             records.append(Record(ref, spans, **known))
     return records, skipped
+
+
+@dataclass(frozen=True)
+class _UsableLeads:
+    """A user's file in which an index counts its usable ECG leads, the best first, and no other channel."""
+
+    loader: Loader
+
+    def __call__(self, lead: str | int | None) -> Recording:
+        if not isinstance(lead, int):
+            return self.loader(lead)
+        recording = self.loader(None)
+        if lead == 0:
+            return replace(recording, other_leads=())
+        name, signal = recording.other_leads[lead - 1]
+        return replace(recording, samples=None, stream=signal, lead=name, other_leads=())
 
 
 def _facts(ref: RecordRef) -> dict[str, Any]:
@@ -79,7 +101,8 @@ def _facts(ref: RecordRef) -> dict[str, Any]:
         recording = ref.load()
         if recording.signal is not None:
             check_rate(recording.rate_hz)
-        digest = _digest(recording)
+        digest = _digest(recording.signal, recording.beats)
+        leads = _lead_facts(ref, recording) if ref.database == FOLDER else {}
     except AfdlError as error:
         return {"fault": str(error)}
     has_beats = recording.beats is not None and len(recording.beats) > 0
@@ -89,15 +112,27 @@ def _facts(ref: RecordRef) -> dict[str, Any]:
         "has_beats": has_beats,
         "is_strip": not has_beats and len(recording.rhythms) <= 1 and recording.duration_s < _LONG_S,
         "digest": digest,
+        **leads,
     }
 
 
-def _digest(recording: Recording) -> str | None:
+def _lead_facts(ref: RecordRef, recording: Recording) -> dict[str, Any]:
+    whole = recording
+    if ref.chosen_lead is not None:
+        with suppress(AfdlError):  # as when data.lead names the ECG among channels that don't look like one
+            whole = ref.load(EVERY_LEAD)
+    digests = (
+        _digest(signal, None) for signal in (whole.signal, *(each.signal for each in whole.other_leads))
+    )
+    return {"lead_count": 1 + len(recording.other_leads), "lead_digests": list(filter(None, digests))}
+
+
+def _digest(signal: Signal | None, beats: NDArray[np.int64] | None) -> str | None:
     """A hash of the ups and downs at the start of the signal, or else of the intervals."""
-    if recording.signal is not None:
-        values = recording.signal[0 : min(len(recording.signal), 64 * _DIGESTED_STEPS)]
+    if signal is not None:
+        values = signal[0 : min(len(signal), 64 * _DIGESTED_STEPS)]
     else:
-        values = np.diff([] if recording.beats is None else recording.beats)
+        values = np.diff([] if beats is None else beats)
     steps = np.sign(np.diff(values[np.isfinite(values)]))
     steps = steps[steps != 0][:_DIGESTED_STEPS].astype(np.int8)
     if np.count_nonzero(np.diff(steps)) < 32:

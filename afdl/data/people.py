@@ -83,8 +83,16 @@ def home_database(person: str) -> str:
     return person.partition("/")[0]
 
 
+def without_part(name: str) -> str:
+    """The file that holds a recording such as `export.csv::2`."""
+    return re.sub(r"::\d+$", "", name)
+
+
 def current_ids(stored: Iterable[str]) -> set[str]:
-    """Today's ids of the people in a checkpoint. The first release did not know aftdb's as ltafdb's."""
+    """Today's ids of the people in a checkpoint.
+
+    The first release did not know aftdb's people as ltafdb's, nor the recordings in one file as one person's.
+    """
     ids = set()
     for person in stored:
         if person == "aftdb/b":
@@ -92,7 +100,7 @@ def current_ids(stored: Iterable[str]) -> set[str]:
         elif home_database(person) == "aftdb":
             ids.add(person_id("aftdb", aftdb(person.removeprefix("aftdb/"))))
         else:
-            ids.add(person)
+            ids.add(without_part(person))
     return ids
 
 

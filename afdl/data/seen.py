@@ -19,7 +19,7 @@ class Seen(NamedTuple):
 def seen_among(records: Sequence[Record], model: object) -> Seen:
     """The people of `records` who are in the model's `seen_people`, or have one of its `seen_signals`."""
     ids, signals = current_ids(getattr(model, "seen_people", ())), set(getattr(model, "seen_signals", ()))
-    by_signal = {record.ref.person for record in records if record.digest in signals}
+    by_signal = {r.ref.person for r in records if not signals.isdisjoint((r.digest, *r.lead_digests))}
     people, warnings = set(by_signal), []
     # A user's ids, such as p0, mean something only within one cohort, and a folder's name proves little.
     unnamed = {r.ref.person for r in records if r.ref.database == FOLDER and not r.ref.named_cohort}

@@ -9,6 +9,8 @@ from afdl.records.recording import Recording
 
 FOLDER = "folder"
 """The database of a user's own recordings."""
+EVERY_LEAD = "all"
+"""In place of a lead: the file with all its leads, as `afdl detect` reads it."""
 
 Loader = Callable[[str | int | None], Recording]
 """Loads a record, given the lead or None for its default. It can be pickled."""
@@ -31,6 +33,8 @@ class RecordRef:
     """`train`, `val` or `test`, where its database publishes a split."""
     named_cohort: bool = False
     """Whether `data.cohort` says which study its person belongs to, and not only the name of a folder."""
+    chosen_lead: str | int | None = None
+    """The only lead to use, where `data.lead` names one."""
 
     @property
     def id(self) -> str:
@@ -39,6 +43,10 @@ class RecordRef:
     def load(self, lead: str | int | None = None) -> Recording:
         """The recording with its reference rhythms and beats. Its samples may be left in `.stream`."""
         return replace(self.loader(lead), person=self.person, source=self.id)
+
+    def load_every_lead(self) -> Recording:
+        """The recording with its `other_leads`, unless `data.lead` has chosen one."""
+        return self.load(EVERY_LEAD if self.lead_count > 1 else None)
 
 
 @dataclass(frozen=True)

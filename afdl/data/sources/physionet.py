@@ -9,12 +9,10 @@ from typing import Any
 from afdl.data.people import person_id
 from afdl.data.sources.conventions import Describe, Description
 from afdl.data.sources.databases import Database
-from afdl.data.sources.listing import Listing, RecordRef, fingerprint
+from afdl.data.sources.listing import EVERY_LEAD, Listing, RecordRef, fingerprint
 from afdl.data.sources.tables.labels import read_labels
 from afdl.data.sources.wfdb_records import WfdbRecord, lead_index, leads_present, record_lines
 from afdl.errors import AfdlError
-
-EVERY_LEAD = "all"
 
 
 def settings_of(database: Database) -> list[str]:
@@ -115,7 +113,7 @@ def _reference(
     digest = fingerprint(sorted({*files.values(), *signal_files}), record, *unusual)
     person = person_id(database.name, known.person or database.person(name))
     lead_count = len(leads) if lead is None else 1
-    return RecordRef(database.name, name, person, digest, lead_count, record, known.subset)
+    return RecordRef(database.name, name, person, digest, lead_count, record, known.subset, chosen_lead=lead)
 
 
 def _walk(database: Database) -> list[Path]:

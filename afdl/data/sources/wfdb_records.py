@@ -6,9 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
+from afdl.data.sources.listing import EVERY_LEAD
 from afdl.errors import AfdlError
 from afdl.records.reading import open_recording
-from afdl.records.recording import Recording, Rhythm, Span
+from afdl.records.recording import Lead, Recording, Rhythm, Span
 from afdl.records.wfdb.annotations import Annotations, read_annotations
 from afdl.records.wfdb.header import member_paths, read_header
 from afdl.records.wfdb.record import lead_names
@@ -68,7 +69,9 @@ class WfdbRecord:
         return [Span(float(start_s), float(ends_s[ends_s > start_s][0])) for start_s in starts_s]
 
     def _with_signal(self, lead: str | int | None) -> tuple[Recording, _RhythmsByFile]:
-        recording = open_recording(self.header, self.default_lead if lead is None else lead)
+        recording = open_recording(self.header, self.default_lead if lead in (None, EVERY_LEAD) else lead)
+        if lead == EVERY_LEAD and self.default_lead is not None:
+            recording = _with_other_leads(recording, open_recording(self.header))
         rhythms_in: _RhythmsByFile = {}
         for extension in self.beats:
             notes = self._notes(extension, recording.duration_s)
@@ -86,6 +89,16 @@ class WfdbRecord:
 
     def _notes(self, extension: str, duration_s: float | None = None) -> Annotations:
         return read_annotations(self.header, extension, duration_s=duration_s)
+
+
+def _with_other_leads(recording: Recording, whole: Recording) -> Recording:
+    """`recording` with the usable leads of `whole`, but for its own. Their names may all be the same."""
+    if recording.signal is None or whole.signal is None or whole.rate_hz != recording.rate_hz:
+        return recording
+    middle = slice(len(recording.signal) // 2, len(recording.signal) // 2 + 1024)
+    leads, samples = (Lead(whole.lead or "", whole.signal), *whole.other_leads), recording.signal[middle]
+    others = tuple(lead for lead in leads if not np.array_equal(lead.signal[middle], samples, equal_nan=True))
+    return replace(recording, other_leads=others)
 
 
 def _without_st_changes(rhythms: tuple[Rhythm, ...]) -> tuple[Rhythm, ...]:

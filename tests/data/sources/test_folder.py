@@ -9,6 +9,7 @@ import pytest
 import wfdb
 from edfio import Edf, EdfSignal
 
+from afdl.data.corpus import open_corpus
 from afdl.data.simulation import simulate
 from afdl.data.sources.catalog import list_records
 from afdl.errors import AfdlError
@@ -120,3 +121,68 @@ def test_settings_that_lead_nowhere(study):
     ):
         with pytest.raises(AfdlError, match=message):
             list_records("folder", **settings)
+
+
+def test_a_reference_by_time_serves_every_format(study):
+    (study / "labels.csv").write_text(
+        "record,start,end,rhythm,patient\n7,2,6,AF,P1\nb,0:00:04,0:00:10,AF,p1\n"
+    )
+    listing = list_records("folder", path=study)
+    assert [pickle.loads(pickle.dumps(record)).load().rhythms for record in listing.records] == [
+        ((0, 2, "N"), (2, 6, "AFIB"), (6, 10, "N")),
+        ((0, 4, "N"), (4, 10, "AFIB")),
+    ]
+    assert len({record.person for record in listing.records}) == 1
+    assert list(listing.skipped) == ["folder/c.csv"] and "counts as normal" in listing.notes[0]
+    assert labels(list_records("folder", path=study, unlisted="normal"))["c.csv"] == "N"
+
+    with (study / "labels.csv").open("a") as file:
+        file.write("cc,1,5,AF,p2\n")
+    assert "c.csv" not in labels(list_records("folder", path=study, unlisted="normal"))
+
+
+def test_a_file_of_several_recordings_is_one_person(tmp_path):
+    lists = (
+        ",".join(f"{value:.0f}" for value in 1000 * simulate("N", 10, seed=seed).samples) for seed in (1, 2)
+    )
+    (tmp_path / "signal.csv").write_text(
+        "date,signal\n" + "".join(f'2024-03-04,"[{each}]"\n' for each in lists)
+    )
+    (tmp_path / "labels.csv").write_text("signal,AF\n")
+    listing = list_records("folder", path=tmp_path, rate_hz=250)
+    assert labels(listing) == {"signal.csv::1": "AFIB", "signal.csv::2": "AFIB"}
+    assert len({record.person for record in listing.records}) == 1
+    (tmp_path / "labels.csv").write_text("signal::1,N\nsignal.csv::2,AF\n")
+    assert labels(list_records("folder", path=tmp_path, rate_hz=250)) == {
+        "signal.csv::1": "N",
+        "signal.csv::2": "AFIB",
+    }
+
+
+def test_every_ecg_lead_is_offered_and_no_other_channel(tmp_path):
+    other = simulate("N", 10, seed=5).samples.astype(float)
+    channels = {"Resp": np.sin(np.arange(2500) / 200), "ECG V1": other, "ECG II": ECG}
+    Edf([EdfSignal(each, 250, label=name, physical_dimension="mV") for name, each in channels.items()]).write(
+        tmp_path / "a.edf"
+    )
+    (tmp_path / "labels.csv").write_text("a,N\n")
+    (record,) = open_corpus({"name": "folder", "path": tmp_path}).records
+    loaded = [record.ref.load(index).loaded() for index in range(record.ref.lead_count)]
+    assert sorted(each.lead for each in loaded) == ["ECG II", "ECG V1"]
+    for each in loaded:
+        np.testing.assert_allclose(each.samples, channels[each.lead], atol=1e-3)
+    assert len(record.ref.load_every_lead().other_leads) == 1
+
+    (one,) = open_corpus({"name": "folder", "path": tmp_path, "lead": "V1"}).records
+    assert (one.ref.lead_count, one.ref.load(0).lead, one.ref.load_every_lead().other_leads) == (
+        1,
+        "ECG V1",
+        (),
+    )
+    assert record.digest in one.lead_digests
+
+
+def test_a_signal_file_in_a_subfolder(study):
+    (study / "007.dat").rename(study / "ward/007.dat")
+    (study / "007.hea").write_text((study / "007.hea").read_text().replace("007.dat", "ward/007.dat"))
+    np.testing.assert_allclose(list_records("folder", path=study).records[0].load().signal[:], ECG, atol=1e-3)

@@ -1,38 +1,27 @@
 """A table of record, label and optionally person, as people and spreadsheets save it."""
 
-import csv
-import io
 import re
-import unicodedata
 from pathlib import Path
 from typing import NamedTuple
 
+from afdl.data.sources.tables.cells import (
+    HEADINGS,
+    MAX_TABLE_BYTES,
+    NUMBER,
+    SEPARATORS,
+    TITLE_ROWS,
+    find_columns,
+    is_comment,
+    rhythm_of,
+    split_lines,
+    squeezed,
+    table_text,
+)
 from afdl.errors import AfdlError
-from afdl.records.text.encoding import text_blocks
 
-MAX_TABLE_BYTES = 64 << 20
+__all__ = ["MAX_TABLE_BYTES", "LabelRow", "LabelTable", "read_labels"]
 
-_SPELLINGS = {
-    "AFIB": "a af afib atrialfibrillation fibrillation fa vhf true yes y positive",
-    "N": "n normal nsr sr sinus sinusrhythm normalsinus normalsinusrhythm normalrhythm healthy "
-    "nonaf notaf noaf nonafib notafib noafib false no negative",
-    "OTHER": "o other otherrhythm afl flutter atrialflutter",
-    "NOISE": "~ noise noisy toonoisy unreadable artifact artefact poorrecording",
-}
-_LABELS = {spelling: label for label, spellings in _SPELLINGS.items() for spelling in spellings.split()}
-_ID = "(s|id|no|nr|num|number|code|name|path)?"
-# For each column, patterns of its heading, the surest first.
-_HEADINGS = {
-    "label": (
-        "(rhythm|class|af)?labels?",
-        "rhythm|class|diagnos(is|e)|dx|category|target|(is|has)?af(ib)?|y",
-    ),
-    "person": (f"(person|patient|subject|participant|individual|user|pat|subj){_ID}|pid",),
-    "record": (f"(ecg)?(file|path){_ID}", f"(record|recording|rec|ecg){_ID}", "name|id"),
-}
-_NUMBER = re.compile(r"[-+]?\d+([.,]\d*)?([eE][-+]?\d+)?")
-_FLAG = re.compile(f"{_NUMBER.pattern}|true|false|yes|no", re.IGNORECASE)
-_TITLE_ROWS = 50
+_FLAG = re.compile(f"{NUMBER.pattern}|true|false|yes|no", re.IGNORECASE)
 
 
 class LabelRow(NamedTuple):
@@ -50,8 +39,8 @@ class LabelTable(NamedTuple):
 
 def read_labels(path: Path) -> LabelTable:
     """Columns are found by their headings, or else taken in the order record, label, person."""
-    text = _text(path)
-    readings = [_rows(text, separator) for separator in ",;\t| " if separator in text]
+    text = table_text(path)
+    readings = [_rows(text, separator) for separator in SEPARATORS if separator in text]
     rows = max(readings or [[]], key=_usable_count)
     if not _usable_count(rows):
         raise AfdlError(
@@ -62,19 +51,6 @@ def read_labels(path: Path) -> LabelTable:
     return _checked(path, rows)
 
 
-def _text(path: Path) -> str:
-    try:
-        if path.stat().st_size > MAX_TABLE_BYTES:
-            raise AfdlError(f"{path}: a table of labels may have at most {MAX_TABLE_BYTES >> 20} MiB.")
-        content = path.read_bytes()
-    except OSError as error:
-        raise AfdlError(f"{path}: can't be read ({error.strerror}). Check data.labels.") from error
-    try:
-        return "".join(text_blocks(io.BytesIO(content)))
-    except AfdlError as error:
-        raise AfdlError(f"{path}: is empty, or is not text. Save the labels as CSV.") from error
-
-
 def _usable_count(rows: list[tuple[int, LabelRow]]) -> int:
     return sum(bool(row.record and (_label(row.label) if row.label else row.person)) for _, row in rows)
 
@@ -82,9 +58,7 @@ def _usable_count(rows: list[tuple[int, LabelRow]]) -> int:
 def _refuse_unexplained_flags(path: Path, rows: list[LabelRow]) -> None:
     """Under a heading such as `normal` or `sex`, 1 does not mean AF."""
     first, *others = rows
-    is_heading = not _label(first.label) or re.fullmatch(
-        "|".join(_HEADINGS["record"]), _squeezed(first.record)
-    )
+    is_heading = not _label(first.label) or re.fullmatch("|".join(HEADINGS["record"]), squeezed(first.record))
     if first.label and is_heading and others and all(_FLAG.fullmatch(row.label) for row in others):
         raise AfdlError(
             f"{path}: it is not clear that 1 or yes under {first.label!r} means AF. If it does, name that "
@@ -97,7 +71,7 @@ def _checked(path: Path, rows: list[tuple[int, LabelRow]]) -> LabelTable:
     faults = {}
     for line, row in rows:
         where, label = f"line {line} of {path.name}", _label(row.label)
-        if not label and _NUMBER.fullmatch(row.label):
+        if not label and NUMBER.fullmatch(row.label):
             # With a third number in use, 1 may well not mean AF.
             raise AfdlError(
                 f"{path}: line {line} has the label {row.label}, and numbers may only be 1 (AF) and 0 "
@@ -114,14 +88,9 @@ def _checked(path: Path, rows: list[tuple[int, LabelRow]]) -> LabelTable:
 
 def _rows(text: str, separator: str) -> list[tuple[int, LabelRow]]:
     """The rows below any title and headings, with their line numbers and their labels as written."""
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-    try:
-        lines = [(reader.line_num, [_trimmed(cell) for cell in cells]) for cells in reader]
-    except csv.Error:
-        return []
-    lines = [(line, cells) for line, cells in lines if any(cells)]
+    lines = split_lines(text, separator)
     columns, headings = {"record": 0, "label": 1, "person": 2}, None
-    for index, (_, cells) in enumerate(lines[:_TITLE_ROWS]):
+    for index, (_, cells) in enumerate(lines[:TITLE_ROWS]):
         # A heading such as "AF?" could be a slip in a row, so below real rows it takes two headings.
         if named := _columns(cells, least=1 + any(_label("".join(above[1:2])) for _, above in lines[:index])):
             columns, headings, lines = named, cells, lines[index + 1 :]
@@ -133,9 +102,7 @@ def _rows(text: str, separator: str) -> list[tuple[int, LabelRow]]:
         record, label, person = (cells[place] if 0 <= place < len(cells) else "" for place in places)
         return LabelRow(record.replace("\\", "/"), label, person or None)
 
-    rows = [
-        (line, row(cells)) for line, cells in lines if cells != headings and not re.match(r"#( |$)", cells[0])
-    ]
+    rows = [(line, row(cells)) for line, cells in lines if cells != headings and not is_comment(cells)]
     while rows and not headings and not (rows[0][1].label or rows[0][1].person):
         del rows[0]
     return rows
@@ -143,14 +110,7 @@ def _rows(text: str, separator: str) -> list[tuple[int, LabelRow]]:
 
 def _columns(cells: list[str], least: int) -> dict[str, int] | None:
     """Where each column is, if these cells are headings, with at least `least` known ones."""
-    headings = [_squeezed(cell) for cell in cells]
-    columns = {}
-    for name, patterns in _HEADINGS.items():
-        matches = (
-            i for pattern in patterns for i, text in enumerate(headings) if re.fullmatch(pattern, text)
-        )
-        if (index := next(matches, None)) is not None:
-            columns[name] = index
+    headings, columns = [squeezed(cell) for cell in cells], find_columns(cells, HEADINGS)
     if "label" not in columns:
         return columns if columns.keys() == {"record", "person"} and sum(map(bool, cells)) == 2 else None
     if len(columns) < least or (len(columns) == 1 and _label(cells[columns["label"]])):
@@ -163,18 +123,7 @@ def _columns(cells: list[str], least: int) -> dict[str, int] | None:
     return columns
 
 
-def _squeezed(heading: str) -> str:
-    return re.sub(r"[(\[].*|[\W_]", "", heading).casefold()
-
-
-def _trimmed(cell: str) -> str:
-    """Without padding, and without the marks that make a spreadsheet keep leading zeros."""
-    return re.sub(r"""^="(.*)"$|^'(.*?)'?$""", lambda quoted: quoted[1] or quoted[2] or "", cell.strip())
-
-
 def _label(text: str) -> str:
-    """The label that `text` spells, or an empty string."""
-    text = unicodedata.normalize("NFKC", text)
-    if _NUMBER.fullmatch(text):
-        return {0.0: "N", 1.0: "AFIB"}.get(float(text.replace(",", ".")), "")
-    return _LABELS.get(re.sub(r"[\s_()-]", "", text).casefold(), "")
+    """The label of a whole recording, among which flutter is another rhythm, as in cinc2017."""
+    rhythm = rhythm_of(text)
+    return "OTHER" if rhythm == "AFL" else rhythm

@@ -1,0 +1,38 @@
+"""How one of a user's recordings is loaded with its reference."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from afdl.data.sources.listing import EVERY_LEAD
+from afdl.data.sources.tables.rhythms import Reference
+from afdl.data.sources.wfdb_records import WfdbRecord
+from afdl.records.reading import open_recording
+from afdl.records.recording import Recording, Rhythm
+from afdl.records.request import Request
+
+
+@dataclass(frozen=True)
+class FolderRecord:
+    """Calling it loads the record."""
+
+    source: Path | WfdbRecord
+    request: Request
+    label: str | Reference
+    """For the whole recording, or by time. Empty for a WFDB record that keeps its rhythm notes."""
+
+    def __call__(self, lead: str | int | None) -> Recording:
+        if lead == EVERY_LEAD:
+            lead = None
+        elif lead is None or (lead == 0 and self.request.lead is not None):
+            lead = self.request.lead
+        if isinstance(self.source, WfdbRecord):
+            recording = self.source(lead)
+        else:
+            recording = open_recording(
+                self.source, lead, self.request.rate_hz, intervals=self.request.intervals
+            )
+        if isinstance(self.label, Reference):
+            return replace(recording, rhythms=self.label.on(recording))
+        if isinstance(self.source, WfdbRecord):
+            return recording
+        return replace(recording, rhythms=(Rhythm(0.0, recording.duration_s, self.label),))

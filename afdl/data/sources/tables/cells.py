@@ -1,0 +1,94 @@
+"""What all of a user's tables share: their text, their cells, and the spellings of headings and labels."""
+
+import csv
+import io
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from afdl.errors import AfdlError
+from afdl.records.text.encoding import text_blocks
+
+MAX_TABLE_BYTES = 64 << 20
+SEPARATORS = ",;\t| "
+TITLE_ROWS = 50
+NUMBER = re.compile(r"[-+]?\d+([.,]\d*)?([eE][-+]?\d+)?")
+
+_SPELLINGS = {
+    "AFIB": "a af afib atrialfibrillation fibrillation fa vhf true yes y positive",
+    "N": "n normal nsr sr sinus sinusrhythm normalsinus normalsinusrhythm normalrhythm healthy "
+    "nonaf notaf noaf nonafib notafib noafib false no negative",
+    "AFL": "afl aflt flutter atrialflutter",
+    "OTHER": "o other otherrhythm",
+    "NOISE": "~ noise noisy toonoisy unreadable artifact artefact poorrecording",
+}
+_RHYTHMS = {spelling: rhythm for rhythm, spellings in _SPELLINGS.items() for spelling in spellings.split()}
+_ID = "(s|id|no|nr|num|number|code|name|path)?"
+HEADINGS = {
+    "label": (
+        "(rhythm|class|af)?labels?",
+        "rhythm|class|diagnos(is|e)|dx|category|target|(is|has)?af(ib)?|y",
+    ),
+    "person": (f"(person|patient|subject|participant|individual|user|pat|subj){_ID}|pid",),
+    "record": (f"(ecg)?(file|path){_ID}", f"(record|recording|rec|ecg){_ID}", "name|id"),
+}
+"""For each column, patterns of its heading, the surest first."""
+
+Line = tuple[int, list[str]]
+"""A line's number and its cells."""
+
+
+def table_text(path: Path) -> str:
+    try:
+        if path.stat().st_size > MAX_TABLE_BYTES:
+            raise AfdlError(f"{path}: a table of labels may have at most {MAX_TABLE_BYTES >> 20} MiB.")
+        content = path.read_bytes()
+    except OSError as error:
+        raise AfdlError(f"{path}: can't be read ({error.strerror}). Check data.labels.") from error
+    try:
+        return "".join(text_blocks(io.BytesIO(content)))
+    except AfdlError as error:
+        raise AfdlError(f"{path}: is empty, or is not text. Save the labels as CSV.") from error
+
+
+def split_lines(text: str, separator: str) -> list[Line]:
+    """The lines that hold anything; none if the text is no table with this separator."""
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    try:
+        lines = [(reader.line_num, [_trimmed(cell) for cell in cells]) for cells in reader]
+    except csv.Error:
+        return []
+    return [(line, cells) for line, cells in lines if any(cells)]
+
+
+def is_comment(cells: Sequence[str]) -> bool:
+    return bool(re.match(r"#( |$)", cells[0]))
+
+
+def find_columns(cells: Sequence[str], patterns: Mapping[str, Sequence[str]]) -> dict[str, int]:
+    """The place of each column of `patterns` that has a heading among these cells."""
+    headings, columns = [squeezed(cell) for cell in cells], {}
+    for name, ranked in patterns.items():
+        places = (i for pattern in ranked for i, text in enumerate(headings) if re.fullmatch(pattern, text))
+        if (place := next(places, None)) is not None:
+            columns[name] = place
+    return columns
+
+
+def squeezed(heading: str) -> str:
+    """A heading's letters and digits, without what it has in brackets."""
+    return re.sub(r"[(\[].*|[\W_]", "", heading).casefold()
+
+
+def rhythm_of(text: str) -> str:
+    """`N`, `AFIB`, `AFL`, `OTHER` or `NOISE`, or an empty string for text that spells none of them."""
+    text = unicodedata.normalize("NFKC", text)
+    if NUMBER.fullmatch(text):
+        return {0.0: "N", 1.0: "AFIB"}.get(float(text.replace(",", ".")), "")
+    return _RHYTHMS.get(re.sub(r"[\s_().-]", "", text).casefold(), "")
+
+
+def _trimmed(cell: str) -> str:
+    """Without padding, and without the marks that make a spreadsheet keep leading zeros."""
+    return re.sub(r"""^="(.*)"$|^'(.*?)'?$""", lambda quoted: quoted[1] or quoted[2] or "", cell.strip())
