@@ -133,7 +133,8 @@ def _moving_mean(values: Samples, half: int) -> Samples:
     for i in each(count):
         middle[i] = values[i]
     for i in each(count):
-        change[i] = np.float64(ahead[i]) - padded[i]
+        change[i] = ahead[i]
+        change[i] -= padded[i]  # in float64
     for i in range(width):
         total += padded[i]
     out, scale = np.empty(count, np.float32), 1.0 / width
