@@ -52,6 +52,9 @@ class _Rewriter:
                 self._add_transposed(node)
             else:
                 self._nodes.append(node)
+        for node in self._nodes:
+            # Older onnxruntimes name a fused node after its parts, and then refuse two of one name.
+            node.name = node.name or f"make {node.output[0]}"
         self._keep_what_is_used()
 
     def _is_worth_transposing(self, node: NodeProto) -> bool:

@@ -34,6 +34,7 @@ def test_a_graph_is_transposed_and_keeps_its_output(body):
     before = model.SerializeToString()
     put_beats_last(model)
     onnx.checker.check_model(model)
+    assert len({node.name for node in model.graph.node}) == len(model.graph.node)
     assert any(node.op_type == "Einsum" for node in model.graph.node)
     sessions = [onnxruntime.InferenceSession(graph) for graph in (before, model.SerializeToString())]
     for beats in (1, 3, 28, 300):
