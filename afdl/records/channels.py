@@ -17,6 +17,7 @@ from afdl.records.channel_labels import (
     without_names,
     words,
 )
+from afdl.records.ecg_shape import beat_shape, steepest_times
 from afdl.records.limits import check_length, check_rate
 from afdl.records.recording import Lead, Recording, Samples, Signal
 from afdl.records.request import ACCEPTED, Request
@@ -83,6 +84,7 @@ def recording_of(
             for other in others
             if other.rate_hz == channel.rate_hz and len(other.signal) == len(channel.signal)
         ),
+        rate_is_stated=channel.rate_hz is not None,
     )
 
 
@@ -126,11 +128,18 @@ def _ecg_leads(channels: Sequence[Channel], request: Request) -> list[Channel]:
         rate_hz, _ = request.settle_rate(channel.rate_hz)
         is_lead_ii = standard_lead(channel.label) == "ii"
         bonus = LEAD_II_BONUS if is_lead_ii else FIRST_LEAD_BONUS * (channel is candidates[0])
-        return clarity(channel.signal, rate_hz) * (1 + bonus)
+        evidence = 1.0 if channel.kind == ChannelType.ECG else _ecg_evidence(channel.signal, rate_hz)
+        return clarity(channel.signal, rate_hz) * (1 + bonus) * evidence
 
     merits = {channel: merit(channel) for channel in candidates}
     best, *others = sorted(candidates, key=lambda channel: -merits[channel])
     return [best, *(channel for channel in others if merits[channel] >= LEAST_CLARITY)]
+
+
+def _ecg_evidence(signal: Signal, rate_hz: float) -> float:
+    """From 0 to 1. A trigger has clearer beats than any ECG, so without labels their shape must count."""
+    shape = beat_shape(signal, rate_hz, steepest_times(signal, rate_hz))
+    return 1.0 if shape is None else 0.01 if shape.unlike_ecg else 0.25 if shape.doubt else 1.0
 
 
 def _is_another_sensor(channel: Channel) -> bool:

@@ -102,6 +102,8 @@ class Recording:
     """The length of a recording of beats alone, where its file gives one."""
     other_leads: tuple[Lead, ...] = field(default=(), repr=False)
     """The file's other usable ECG leads, clearest first. Empty when one lead was asked for."""
+    rate_is_stated: bool = False
+    """Whether the file's header gives the rate, as against the user or a column of times."""
 
     def __post_init__(self) -> None:
         # After `dataclasses.replace` with other samples, the file's leads would contradict them.

@@ -83,7 +83,8 @@ def read_table(file: IO[bytes], request: Request) -> Recording:
         replace(channel, rate_hz=placement.rate_hz, signal=placement.apply(channel.signal, request))
         for channel in channels
     ]
-    return recording_of(channels, request, start_time, (*rows.warnings, *placement.warnings))
+    recording = recording_of(channels, request, start_time, (*rows.warnings, *placement.warnings))
+    return replace(recording, rate_is_stated=stated_hz is not None)
 
 
 def _channels(layout: Layout, roles: Roles, preamble: Preamble, rows: Rows) -> list[Channel]:
