@@ -25,3 +25,17 @@ def one_lead(samples: ArrayLike) -> NDArray[np.number]:
             f"samples have shape {array.shape}, which is not one lead. Pass one, as samples[:, 0]."
         )
     return array.reshape(-1)
+
+
+class CastOnRead:
+    """An array as a `Signal`, made float32 a slice at a time: a day's copy would cost time and memory."""
+
+    def __init__(self, samples: NDArray[np.number]) -> None:
+        self._samples = samples
+
+    def __len__(self) -> int:
+        return len(self._samples)
+
+    def __getitem__(self, piece: slice, /) -> NDArray[np.float32]:
+        with np.errstate(over="ignore"):
+            return self._samples[piece].astype(np.float32, copy=False)
