@@ -20,8 +20,8 @@ from afdl.data.examples import ExampleType
 from afdl.data.examples.index import Examples
 from afdl.data.examples.sampler import BatchSampler
 from afdl.data.module import Selection
+from afdl.models import WCAE
 from afdl.models.afibnet import AFIBNet
-from afdl.models.wcae import WCAE
 from afdl.training.fitting import has_bf16
 from scripts.plain_models import PlainWCAE, plain_bispectrum
 

@@ -6,21 +6,18 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from afdl.data.examples import EXAMPLE_RATE_HZ, Batch, BeatWindows
+from afdl.data.examples import Batch, BeatWindows
 from afdl.models.families.network import NetworkModel
 from afdl.models.families.plots import plot_reconstructions
+from afdl.models.layers.beat_windows import Upright, loss_weights, p_region
 from afdl.models.layers.blocks import mirrored_blocks
-from afdl.models.layers.numerics import full_precision, nan_where_flat
+from afdl.models.layers.numerics import nan_where_flat
 from afdl.settings import check_range
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FILTERS = (8, 16, 16)
-BAND_HZ = (1.0, 30.0)
-P_WAVE_S = (-0.26, -0.06)
-"""Where the P wave lies, from the R peak."""
-P_WAVE_WEIGHT = 8.0
 INTERVAL_CODE = 2
 INTERVAL_FLOOR = 0.01
 """Errors below this share of an interval are the jitter of the R peaks."""
@@ -32,10 +29,22 @@ class BottleneckWCAE(NetworkModel, name="wcae_bottleneck"):
     It rebuilds a filtered, upright beat through `code` values, and the `neighbours` intervals on each side
     through two more. A beat scores by how unlike its P-wave region is to the reconstruction and by how far
     the intervals are from theirs, each measured against the errors met in training.
+
+    Args:
+        code: The values that a beat must pass through.
+        neighbours: The RR intervals on each side that are rebuilt too; 0 leaves the waveform alone.
+        wavelet, length, optimizer, learning_rate, beats, annotated: As for `WCAE`.
+
+    Returns:
+        Called on (batch, length) beats with an R peak of height 1, their reconstructions. `score` is from
+        0 to 1.
+
+    Example:
+        >>> BottleneckWCAE(code=4).examples.neighbours
+        8
     """
 
     normal_only = True
-    _band_pass: Tensor
     _attention: Tensor
 
     def __init__(
@@ -60,11 +69,8 @@ class BottleneckWCAE(NetworkModel, name="wcae_bottleneck"):
         self.dense = nn.Linear(up[-1].channels, 1)
         self.rhythm = _interval_autoencoder(2 * neighbours) if neighbours else None
         self.usual_errors = nn.BatchNorm1d(2 if neighbours else 1, affine=False, momentum=0.05)
-        self._p_wave = slice(*(length // 2 + round(time_s * EXAMPLE_RATE_HZ) for time_s in P_WAVE_S))
-        attention = torch.ones(length)
-        attention[self._p_wave] = P_WAVE_WEIGHT
-        self.register_buffer("_attention", attention / attention.mean(), persistent=False)
-        self.register_buffer("_band_pass", _band_pass_matrix(length), persistent=False)
+        self.upright, self._p_wave = Upright(length), p_region(length)
+        self.register_buffer("_attention", loss_weights(length), persistent=False)
 
     def forward(self, beats: Tensor) -> Tensor:
         """The reconstruction of (batch, length) filtered, upright beats."""
@@ -100,17 +106,12 @@ class BottleneckWCAE(NetworkModel, name="wcae_bottleneck"):
         return loss, self.usual_errors(stacked).sum(1)
 
     def _upright(self, samples: Tensor) -> Tensor:
-        """Band-passed, with the R peak upwards and a height of 1."""
-        with full_precision(samples.device):
-            beats = (samples - samples.mean(1, keepdim=True)) @ self._band_pass
-        middle, reach = beats.shape[1] // 2, round(0.04 * EXAMPLE_RATE_HZ)
-        height = beats[:, middle - reach : middle + reach].abs().amax(1, keepdim=True).clamp_min(1e-20)
-        return (beats * beats[:, middle, None].sign() / height).clamp(-2, 2)
+        return self.upright(samples).clamp(-2, 2)
 
     @torch.no_grad()
     def plots(self, batch: Batch) -> dict[str, "Figure"]:
         beats = self._upright(batch.samples.to(self.device))
-        return {"reconstructions": plot_reconstructions(beats, self(beats), batch.label)}
+        return {"reconstructions": plot_reconstructions(beats, self(beats), batch.label, self._p_wave)}
 
 
 def _interval_autoencoder(count: int) -> nn.Sequential:
@@ -122,15 +123,6 @@ def _interval_autoencoder(count: int) -> nn.Sequential:
         nn.GELU(),
         nn.Linear(32, count),
     )
-
-
-def _band_pass_matrix(length: int) -> Tensor:
-    """(length, length): a Butterworth response applied to the cosine transform, which mirrors the ends."""
-    order = torch.arange(1, length)
-    cosines = torch.cos(torch.pi * order[:, None] * (torch.arange(length) + 0.5) / length)
-    frequency_hz = order * EXAMPLE_RATE_HZ / (2 * length)
-    gain = 1 / (1 + (BAND_HZ[0] / frequency_hz) ** 4) / (1 + (frequency_hz / BAND_HZ[1]) ** 8)
-    return cosines.T * gain @ cosines * 2 / length
 
 
 def _detrended(waves: Tensor) -> Tensor:

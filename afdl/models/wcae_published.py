@@ -1,7 +1,81 @@
 """The wavelet convolutional autoencoder as published: trained to copy."""
 
+from typing import TYPE_CHECKING, cast
+
+import torch
+from torch import Tensor, nn
+
+from afdl.data.examples import Batch
+from afdl.models.families.plots import plot_reconstructions
+from afdl.models.layers.blocks import Block
+from afdl.models.layers.fused_stem import can_fuse, fused_stem
+from afdl.models.layers.numerics import nan_where_flat, to_unit_range
 from afdl.models.wcae import WCAE
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FILTERS = (128, 64, 32)
 
 
 class PublishedWCAE(WCAE, name="wcae_published"):
-    """The paper's recipe: learns to copy normal beats, and takes a large error for AF."""
+    """The paper's recipe: learns to copy normal beats, and takes a large error for AF.
+
+    It copies AF beats too, so it is here to be compared with. Its arguments are those of `WCAE`, with
+    the paper's filters. The paper names no activation before the last; `relu` adds one in each block.
+
+    Returns:
+        Called on (batch, length) windows scaled to [0, 1], their reconstructions. `score` gives the mean
+        absolute error.
+
+    Example:
+        >>> sum(weights.numel() for weights in PublishedWCAE(kernel_size=18).parameters())
+        501601
+
+    Reference:
+        Eravcı et al. (2024).
+    """  # noqa: RUF002
+
+    def __init__(
+        self,
+        wavelet: str = "sym4",
+        length: int = 256,
+        kernel_size: int = 3,
+        dropout: float = 0.1,
+        relu: bool = False,
+        optimizer: str = "adam",
+        learning_rate: float = 3e-3,
+        beats: str = "pan_tompkins",
+        annotated: bool = True,
+    ) -> None:
+        super().__init__(
+            wavelet, length, kernel_size, dropout, relu, optimizer, learning_rate, beats, annotated, FILTERS
+        )
+
+    def _set_up_recipe(self, length: int) -> None:
+        # Start inside the targets' range, where the last ReLU passes gradients.
+        nn.init.normal_(self.dense.weight, std=0.01)
+        nn.init.constant_(self.dense.bias, 0.5)
+
+    def forward(self, windows: Tensor) -> Tensor:
+        first, second, third = cast("list[Block]", self.encoder)
+        if can_fuse(first):
+            waves = second.after_convolution(fused_stem(windows[..., None], first, second))
+        else:
+            waves = second(first(windows[..., None]))
+        return self._to_samples(self.decoder(third(waves)), windows.dtype).relu()
+
+    def loss(self, batch: Batch) -> Tensor:
+        return self._errors(batch.samples).mean()
+
+    def score(self, batch: Batch) -> Tensor:
+        return nan_where_flat(self._errors(batch.samples), batch.samples)
+
+    def _errors(self, samples: Tensor) -> Tensor:
+        windows = to_unit_range(samples)
+        return (self(windows) - windows).abs().mean(1)
+
+    @torch.no_grad()
+    def plots(self, batch: Batch) -> dict[str, "Figure"]:
+        windows = to_unit_range(batch.samples.to(self.device))
+        return {"reconstructions": plot_reconstructions(windows, self(windows), batch.label)}

@@ -1,14 +1,18 @@
 # @package _global_
-# The published layers on a laptop's budget. The paper's own recipe is experiment=wcae_paper.
+# The paper's blocks, trained to restore spoilt normal beats. The paper's recipe is model=wcae_published.
+defaults:
+  - override /beats: afdl
+
 model:
   name: wcae
   wavelet: ${wavelet.name}
-  length: 256  # samples at 250 Hz, a multiple of 8; the paper also tries 512 and 1024
-  kernel_size: 3
-  dropout: 0.1
-  relu: false  # true adds a ReLU after each convolution
+  length: 256  # samples at 250 Hz, a multiple of 8
+  filters: [16, 32, 32]  # the paper has [128, 64, 32]
+  kernel_size: 9
+  dropout: 0.0
+  relu: true  # after each convolution
   optimizer: adam
-  learning_rate: 3.0e-3
+  learning_rate: 5.0e-3
   beats: ${beats.method}
   annotated: true  # false finds the beats even where a record has annotated ones
 

@@ -1,82 +1,111 @@
+import json
+
+import numpy as np
 import pytest
 import torch
 
+from afdl.cli.main import main
+from afdl.data.simulation import simulate
 from afdl.errors import AfdlError
-from afdl.models.wcae import WCAE
-from scripts.plain_models import PlainWCAE
+from afdl.models import WCAE, load_model
+from afdl.models.layers.beat_windows import Upright, p_region
+from afdl.models.layers.spoiling import Spoiler
 
 
-def parameter_count(model):
-    return sum(parameter.numel() for parameter in model.parameters())
+def beats_of(rhythm, people, noise=1.0):
+    """Windows of people who are in no `data=simulated` run."""
+    recordings = [simulate(rhythm, 12, seed=(99, n), ectopic_share=0, noise=noise) for n in range(people)]
+    return torch.tensor(
+        np.array([each.samples[beat - 128 : beat + 128] for each in recordings for beat in each.beats[1:-2]])
+    )
 
 
-def twins(wavelet, kernel_size, dropout):
-    tuned = WCAE(wavelet, length=64, kernel_size=kernel_size, dropout=dropout)
-    plain = PlainWCAE(wavelet, kernel_size, dropout)
-    for name, parameter in tuned.named_parameters():
-        if "norm" in name:
-            parameter.data += 0.2 * torch.randn_like(parameter)
-        plain.get_parameter(name).data.copy_(parameter)
-    return tuned, plain
+def p_wave_heights(beats):
+    """Of the mean beat's tallest point 120 to 200 ms before R, over the level just before the QRS complex."""
+    mean = beats.mean(0)
+    return float(mean[78:98].max() - mean[108:114].mean())
+
+
+@pytest.fixture(scope="module")
+def default_run(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("wcae")
+    overrides = ["model=wcae", "wavelet=sym4", "trainer.enable_progress_bar=false"]
+    assert main(["train", *overrides, f"hydra.run.dir={folder}"]) == 0
+    return folder
+
+
+def test_the_readme_command_finds_simulated_af_and_warns_of_nothing(default_run):
+    metrics = json.loads((default_run / "metrics.json").read_text())
+    assert metrics["warnings"] == []
+    for level in (metrics["test"], metrics["test"]["by_recording"]):
+        assert level["sensitivity"] >= 0.7 and level["specificity"] >= 0.7
+    assert (default_run / "plots/reconstructions.png").stat().st_size > 10_000
+
+
+def test_it_gives_an_af_beat_a_p_wave_and_leaves_a_normal_one_alone(default_run):
+    model = load_model(default_run / "best.ckpt")
+    with torch.no_grad():
+        normal, af = (
+            (model(beats) - beats).mean(0)
+            for beats in (model.upright(beats_of(r, 12)) for r in ("N", "AFIB"))
+        )
+    assert 0.12 < (128 - af.argmax()) / 250 < 0.2
+    assert af.max() > 0.03 > 3 * normal.abs().max()
+
+
+def test_a_short_run_on_real_ecg_tells_af_from_normal(real_data, tmp_path, monkeypatch):
+    monkeypatch.setenv("AFDL_DATA", str(real_data))
+    budget = ["trainer.max_epochs=4", "examples.per_record=8", "plots=false"]
+    assert main(["train", "model=wcae", "data=cinc2017", *budget, f"hydra.run.dir={tmp_path}"]) == 0
+    assert json.loads((tmp_path / "metrics.json").read_text())["val"]["by_recording"]["auc"] > 0.9
+
+
+def test_spoiling_takes_the_p_wave_from_half_and_asks_for_one_back():
+    spoiler = Spoiler(256)
+    inputs, targets = spoiler(Upright(256)(beats_of("N", 1, noise=0)[:1]).expand(2000, -1))
+    is_spoilt = (inputs != targets).any(1)
+    assert 0.45 < is_spoilt.float().mean() < 0.55
+    assert p_wave_heights(inputs[is_spoilt]) < 0.4 * p_wave_heights(inputs[~is_spoilt])
+    repairs = (targets - inputs)[is_spoilt]
+    torch.testing.assert_close(repairs, spoiler.standard_p_wave.expand_as(repairs))
+    assert repairs[:, p_region(256)].sum() > 0.99 * repairs.sum()
+
+
+def test_it_takes_one_window_of_normal_rhythm_and_no_intervals():
+    model = WCAE()
+    assert (model.examples.length, model.examples.neighbours, model.normal_only) == (256, 0, True)
+
+
+def test_the_validation_loss_is_the_same_each_time_and_the_training_loss_is_not(make_batch):
+    model, batch = WCAE(), make_batch(beats_of("N", 2))
+    assert model.loss(batch) != model.loss(batch)
+    assert model.eval().loss(batch) == model.loss(batch)
+
+
+def test_the_score_ignores_unit_offset_and_polarity_and_is_nan_for_a_flat_window(default_run, make_batch):
+    beat = beats_of("AFIB", 1)[0]
+    batch = make_batch(torch.stack([beat, 1000 * beat + 5, -beat, 0 * beat]))
+    scores = load_model(default_run / "best.ckpt").scores(batch)
+    assert scores == pytest.approx([scores[0]] * 3 + [float("nan")], rel=1e-3, nan_ok=True)
 
 
 @pytest.mark.parametrize(
-    ("wavelet", "kernel_size", "dropout"), [("sym4", 3, 0.1), ("bior3.5", 4, 0.0), ("haar", 1, 0.3)]
-)
-def test_the_tuned_network_equals_the_plain_one(make_batch, wavelet, kernel_size, dropout):
-    tuned, plain = twins(wavelet, kernel_size, dropout)
-    batch = make_batch(torch.randn(6, 64).cumsum(1))
-    torch.manual_seed(1)
-    loss = tuned.loss(batch)
-    torch.manual_seed(1)
-    expected = plain(batch.samples).mean()
-    torch.testing.assert_close(loss, expected)
-    (loss + expected).backward()
-    for name, parameter in tuned.named_parameters():
-        torch.testing.assert_close(parameter.grad, plain.get_parameter(name).grad, atol=2e-5, rtol=1e-3)
-    # In eval mode this also compares the running statistics that the step left.
-    torch.testing.assert_close(tuned.eval().score(batch), plain.eval()(batch.samples))
-
-
-def test_bf16_training_keeps_the_loss_in_float32_and_close(make_batch):
-    model, batch = WCAE(dropout=0.0), make_batch(torch.randn(4, 256).cumsum(1))
-    with torch.autocast("cpu", torch.bfloat16):
-        mixed = model.loss(batch)
-    torch.testing.assert_close(mixed, model.loss(batch), atol=0, rtol=0.01)
-
-
-def test_the_latent_code_has_2048_values():
-    assert WCAE().encoder(torch.rand(2, 256, 1)).shape == (2, 32, 64)
-
-
-def test_kernel_18_is_nearest_the_published_count_of_parameters():
-    assert min((17, 18, 19), key=lambda size: abs(parameter_count(WCAE(kernel_size=size)) - 514_113)) == 18
-
-
-@pytest.mark.parametrize(
-    "settings", [{"wavelet": "none"}, {"wavelet": "learned"}, {"relu": True}, {"length": 8}, {"length": 1024}]
-)
-def test_every_weight_of_each_variant_gets_a_gradient(make_batch, settings):
-    model = WCAE(**settings)
-    model.loss(make_batch(torch.randn(2, model.examples.length))).backward()
-    assert all(parameter.grad.isfinite().all() for parameter in model.parameters())
-
-
-def test_the_score_ignores_the_unit_and_is_nan_for_a_flat_window(make_batch):
-    wave = torch.randn(256)
-    scores = WCAE().eval().scores(make_batch(torch.stack([wave, 1000 * wave + 5, 0 * wave])))
-    assert scores == pytest.approx([scores[0], scores[0], float("nan")], rel=1e-4, nan_ok=True)
-
-
-@pytest.mark.parametrize(
-    ("settings", "message"),
+    "settings",
     [
-        ({"length": 250}, "250 cannot be halved three times"),
-        ({"kernel_size": 0}, "kernel_size=0"),
-        ({"dropout": 1}, "dropout=1"),
-        ({"optimizer": "lion"}, "optimizer=lion is not known"),
+        *({"wavelet": wavelet} for wavelet in ("none", "learned", "bior3.5")),
+        *({"length": length} for length in (8, 64, 1024)),
+        {"kernel_size": 4, "dropout": 0.2, "relu": False, "filters": [128, 64, 32]},
     ],
 )
-def test_bad_settings_are_refused(settings, message):
-    with pytest.raises(AfdlError, match=message):
-        WCAE(**settings)
+def test_each_variant_trains_and_scores_even_with_a_flat_window(make_batch, settings):
+    model = WCAE(**settings)
+    batch = make_batch(torch.randn(4, model.examples.length) * torch.arange(4)[:, None])
+    model.loss(batch).backward()
+    assert all(parameter.grad.isfinite().all() for parameter in model.parameters())
+    assert np.isfinite(model.eval().scores(batch)).tolist() == [False, True, True, True]
+
+
+@pytest.mark.parametrize("filters", [32, [16, 32], [16, 32, 33], [16, 32, 4096], "abc"])
+def test_bad_filters_are_refused(filters):
+    with pytest.raises(AfdlError, match="Give three even numbers"):
+        WCAE(filters=filters)

@@ -16,15 +16,35 @@ if TYPE_CHECKING:
 COLUMNS = 4
 
 
-def plot_reconstructions(windows: Tensor, rebuilt: Tensor, labels: Tensor) -> "Figure":
-    """(batch, length) beats and what an autoencoder makes of them."""
+def plot_reconstructions(
+    windows: Tensor,
+    rebuilt: Tensor,
+    labels: Tensor,
+    scored: slice | None = None,
+    verdicts: tuple[Tensor, float] | None = None,
+) -> "Figure":
+    """(batch, length) beats and what an autoencoder makes of them.
+
+    `scored` is the region whose error counts, if not all does. `verdicts` are the scores and their threshold.
+    """
     figure = _figure("Time from the R peak (s)", "Scaled amplitude")
     time_s = (np.arange(windows.shape[1]) - windows.shape[1] // 2) / EXAMPLE_RATE_HZ
+    given, made = (waves.float().cpu().numpy() for waves in (windows, rebuilt))
     for index, axes in _panels(figure, labels):
-        axes.plot(time_s, windows[index].cpu(), color="black", linewidth=1, label="input")
-        axes.plot(time_s, rebuilt[index].cpu(), color="tab:orange", linewidth=1, label="reconstruction")
+        axes.plot(time_s, given[index], color="black", linewidth=1, label="input")
+        axes.plot(time_s, made[index], color="tab:orange", linewidth=1, label="reconstruction", zorder=1.9)
+        if scored is not None:
+            axes.axvspan(time_s[scored][0], time_s[scored][-1], color="0.92", label="scored region", zorder=0)
+            between = time_s[scored], given[index, scored], made[index, scored]
+            axes.fill_between(*between, color="tab:orange", alpha=0.5, linewidth=0)
+            axes.set_ylim(-0.3, 0.45)  # the R peak runs off the top, so that a P wave can be seen
+        if verdicts is not None:
+            score, threshold = float(verdicts[0][index]), verdicts[1]
+            text = f"score {score:.2f}\ncalled {'AF' if score >= threshold else 'not AF'}"
+            backing = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 1}
+            axes.text(0.03, 0.97, text, transform=axes.transAxes, va="top", size="small", bbox=backing)
     for axes in figure.axes[:1]:
-        figure.legend(*axes.get_legend_handles_labels(), loc="outside upper right", ncols=2, frameon=False)
+        figure.legend(*axes.get_legend_handles_labels(), loc="outside upper right", ncols=3, frameon=False)
     return figure
 
 

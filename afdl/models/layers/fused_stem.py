@@ -11,10 +11,16 @@ from torch.nn import functional
 
 from afdl.models.layers.blocks import Block
 from afdl.models.layers.numerics import full_precision
+from afdl.models.layers.wavelet import DWT
+
+
+def can_fuse(block: Block) -> bool:
+    """Whether the block is linear, and its batch norm is not one that shares statistics between processes."""
+    return isinstance(block.resize, DWT) and not block.relu and type(block.norm) is nn.BatchNorm1d
 
 
 def fused_stem(windows: Tensor, block: Block, following: Block) -> Tensor:
-    """`following.convolution(block(windows))`, for a `block` with a DWT and no ReLU.
+    """`following.convolution(block(windows))`, for a `block` that `can_fuse`.
 
     `windows` is (batch, length, 1), and the result (batch, length / 2, filters).
     """
