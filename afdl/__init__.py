@@ -10,6 +10,8 @@ from afdl.version import __version__ as __version__
 if TYPE_CHECKING:
     from afdl.api import detect as detect
     from afdl.api import load_detector as load_detector
+    from afdl.batch.many import FailedInput as FailedInput
+    from afdl.batch.many import detect_many as detect_many
     from afdl.detection.result import Result as Result
     from afdl.records.reading import read as read
     from afdl.records.recording import Recording as Recording
@@ -19,6 +21,7 @@ __all__, __getattr__, __dir__ = lazy_names(
     __name__,
     {
         "AfdlError": "errors",
+        "FailedInput": "batch.many",
         "Recording": "records.recording",
         "Result": "detection.result",
         "__version__": "version",
