@@ -15,7 +15,7 @@ from afdl.atomic import write_text
 from afdl.data.simulation import simulate
 from afdl.detection.track import Detector
 from afdl.errors import AfdlError
-from afdl.evaluation.leaderboard import build_board
+from afdl.evaluation.leaderboard import build_board, differences
 from afdl.evaluation.leaderboard import text as leaderboard_text
 from afdl.evaluation.runs import VIEWS, Run, find_runs
 from afdl.printable import printable
@@ -30,22 +30,31 @@ def main(argv: list[str]) -> int:
     runs, left_out = find_runs(arguments.runs)
     speeds, untimed = ({}, []) if arguments.no_speed else measure_speeds(runs)
     board = build_board(runs, arguments.figures, speeds)
-    board = replace(board, warnings=[*board.warnings, *(f"Left out: {why}" for why in left_out), *untimed])
+    comparisons, notes = differences.compare_with_best(board)
+    left_out = [f"Left out: {why}" for why in left_out]
+    board = replace(board, warnings=[*board.warnings, *left_out, *untimed])
 
     print(printable(board.title))
     # A log file has no edge to wrap at.
     console = Console(width=None if sys.stdout.isatty() else 240)
     console.print(leaderboard_text.terminal_table(board, console.width))
     print(leaderboard_text.LEGEND + (" Speed: times real time, on this machine." if speeds else ""))
+    if comparisons:
+        print(f"\n{differences.TITLE}")
+        console.print(differences.terminal_table(comparisons))
+    for note in notes:
+        print(printable(note))
     for warning in board.warnings:
         print(printable(f"Warning: {warning}"))
 
     from afdl.evaluation.leaderboard.plot import save_plot
 
-    write_text(arguments.output / "leaderboard.md", leaderboard_text.markdown(board))
+    paired = f"\n{differences.markdown(comparisons, notes)}" if comparisons else ""
+    write_text(arguments.output / "leaderboard.md", leaderboard_text.markdown(board) + paired)
+    write_text(arguments.output / "differences.csv", differences.csv(comparisons))
     write_text(arguments.output / "leaderboard.csv", leaderboard_text.csv(board))
     save_plot(board, arguments.output / "leaderboard.png")
-    print(printable(f"Saved in {arguments.output}: leaderboard.md, leaderboard.csv, leaderboard.png"))
+    print(printable(f"Saved in {arguments.output}: leaderboard.md, .csv and .png, and differences.csv"))
     return 0
 
 
@@ -84,7 +93,8 @@ def _speed(detector: Detector) -> float:
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        prog="afdl compare", description="Rank finished runs in a table (terminal, Markdown, CSV) and a plot."
+        prog="afdl compare",
+        description="Rank finished runs, and give their differences on the same people.",
     )
     parser.add_argument(
         "runs",

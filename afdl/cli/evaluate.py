@@ -34,7 +34,12 @@ def main(argv: list[str]) -> int:
     analyser = Analyser(options.lead, options.intervals, options.skip_s, options.flutter)
     with quiet_libraries():
         metrics, notes, folder = evaluate(
-            targets[0] if targets else None, overrides, analyser, options.output, options.include_seen
+            targets[0] if targets else None,
+            overrides,
+            analyser,
+            options.output,
+            options.include_seen,
+            not options.no_episodes,
         )
     if options.json:
         print(json.dumps(metrics))
@@ -52,6 +57,13 @@ def main(argv: list[str]) -> int:
         say(f"CinC 2017 score: {number(challenge['score'])} (F1: {by_class}).")
     if metrics["long_recordings"]:
         Console().print("", score_table(metrics["long_recordings"]["by_record"]))
+    for group, counted in (metrics["people"] or {}).items():
+        if counted["count"]:
+            low, high = counted["interval"]
+            say(
+                f"People {group.replace('_af', ' AF')} who are told af: {counted['told_af']:,} of "
+                f"{counted['count']:,}, {counted['share']:.1%} [{low:.1%}, {high:.1%}]."
+            )
     print_cautions(metrics)
     say(f"Saved in {folder}")
     return 0
@@ -72,13 +84,18 @@ def _parser() -> argparse.ArgumentParser:
     )
     add("--json", action="store_true", help="print metrics.json in place of the tables")
     add("--include-seen", action="store_true", help="also score people who were trained or validated on")
-    add("--lead", metavar="NAME_OR_INDEX", help="score this lead of each record")
+    add("--lead", metavar="NAME_OR_INDEX", help="score this lead of each record, and no other")
     add("--intervals", action="store_true", help="give the model the annotated beats and no signal")
+    add(
+        "--no-episodes",
+        action="store_true",
+        help="only the figures by window and by recording, which is faster",
+    )
     add("--skip-s", type=float, default=0.0, help="seconds to skip in each long recording (EC57: 300)")
     add(
         "--flutter",
         choices=("exclude", "not_af", "af"),
         default="exclude",
-        help="how flutter counts in long recordings (EC57: not_af)",
+        help="how flutter counts for episodes and people (EC57: not_af)",
     )
     return parser

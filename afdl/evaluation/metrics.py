@@ -22,7 +22,7 @@ def compute_metrics(predictions: Predictions, threshold: float, with_confidence:
     is_af = torch.from_numpy(predictions.is_af)
     counts, auc = np.zeros(4), np.nan
     if len(predictions):
-        called = torch.from_numpy(_called(predictions, threshold))
+        called = torch.from_numpy(predictions.called(threshold))
         counts = binary_stat_scores(called.long(), is_af.long())[:4].numpy()
     if is_af.any() and not is_af.all():
         auc = float(binary_auroc(torch.from_numpy(unit_ranks(predictions.score)), is_af.long()))
@@ -38,10 +38,6 @@ def unit_ranks(scores: NDArray[np.float32]) -> NDArray[np.float64]:
     """The scores' order, in [0, 1) with unjudged ones lowest. torchmetrics squashes other ranges."""
     _, ranks = np.unique(np.where(np.isfinite(scores), scores, -np.inf), return_inverse=True)
     return ranks / (ranks.max(initial=0) + 1)
-
-
-def _called(predictions: Predictions, threshold: float) -> NDArray[np.bool_]:
-    return np.isfinite(predictions.score) & (predictions.score >= np.float32(threshold))
 
 
 def _from_counts(tp: Any, fp: Any, tn: Any, fn: Any) -> dict[str, Any]:
@@ -66,7 +62,7 @@ def _from_counts(tp: Any, fp: Any, tn: Any, fn: Any) -> dict[str, Any]:
 
 def _confidence_intervals(predictions: Predictions, threshold: float) -> dict[str, list[float]]:
     _, person = np.unique(predictions.person, return_inverse=True)
-    people, is_af, called = person.max() + 1, predictions.is_af, _called(predictions, threshold)
+    people, is_af, called = person.max() + 1, predictions.is_af, predictions.called(threshold)
     if people < 2:
         return {}
     ranks = (unit_ranks(predictions.score) * _RANKS).astype(np.int64)

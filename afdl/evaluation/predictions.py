@@ -22,6 +22,10 @@ class Predictions:
     def __len__(self) -> int:
         return len(self.score)
 
+    def called(self, threshold: float) -> NDArray[np.bool_]:
+        """Which entries are called AF."""
+        return np.isfinite(self.score) & (self.score >= np.float32(threshold))
+
     def where(self, keep: NDArray) -> "Predictions":
         return Predictions(*(getattr(self, field.name)[keep] for field in fields(self)))
 

@@ -3,13 +3,13 @@
 import json
 import math
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from afdl.errors import AfdlError
-from afdl.evaluation.run_folder import RUN_VERSION
+from afdl.evaluation.run_folder import RUN_VERSION, current_model_name, current_override
 
 _METRICS = ("auc", "f1", "sensitivity", "specificity", "f1_all_af")
 VIEWS = {
@@ -48,6 +48,8 @@ class Run:
     parameters: float | None
     checkpoint_bytes: float | None
     warnings: tuple[str, ...]
+    threshold: float | None = None
+    recording_threshold: float | None = None
 
     @property
     def figures(self) -> Any:
@@ -105,6 +107,12 @@ def read_run(folder: Path) -> Run:
         raise AfdlError(f"{folder}: its metrics.json or splits.json is damaged. Run it again.") from error
 
 
+def fairest_view(runs: Sequence[Run]) -> str:
+    """Against the runs' own negatives where all share them, and else against every rhythm."""
+    view = "own" if len({frozenset(run.negatives) for run in runs}) == 1 else "all"
+    return view if all(view in run.metrics for run in runs) else "window"
+
+
 def _run_folders(top: Path) -> Iterator[Path]:
     for folder, folders, files in os.walk(top):
         if any(mark in folders or mark in files for mark in _RUN_MARKS):
@@ -115,6 +123,7 @@ def _run_folders(top: Path) -> Iterator[Path]:
 
 def _run(folder: Path, metrics: Mapping[str, Any]) -> Run:
     test, people = metrics["test"], metrics.get("test_people")
+    version = metrics.get("format_version", 1)
     if people is None and (folder / "splits.json").exists():
         people = _json(folder / "splits.json")["test"]
     pooled = metrics["long_recordings"]["pooled"]["gross"] if metrics.get("long_recordings") else {}
@@ -122,16 +131,18 @@ def _run(folder: Path, metrics: Mapping[str, Any]) -> Run:
     views = {view: test[key] if key else test for view, key in VIEWS.items() if key in (None, *test)}
     return Run(
         folder,
-        str(metrics["model"]),
+        current_model_name(str(metrics["model"]), version),
         str(metrics["data"]),
         bool(metrics.get("simulated", metrics["data"] == "simulated")),
-        tuple(map(str, metrics.get("overrides", ()))),
+        tuple(current_override(str(each), version) for each in metrics.get("overrides", ())),
         tuple(map(str, metrics.get("negatives", ()))),
         {view: _estimates(metrics) | durations for view, metrics in views.items()},
         frozenset(map(str, people or ())),
         _number(metrics.get("parameters")),
         _number(metrics.get("checkpoint_bytes")),
         tuple(map(str, metrics.get("warnings", ()))),
+        _number(metrics.get("threshold")),
+        _number(metrics.get("recording_threshold")),
     )
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from afdl.errors import AfdlError
-from afdl.evaluation.runs import VIEWS, Estimate, Run
+from afdl.evaluation.runs import VIEWS, Estimate, Run, fairest_view
 
 ALL_AF = "call everything AF"
 SIMULATED_MARK = "(simulated)"
@@ -38,6 +38,7 @@ class Board:
     rows: list[Row]
     """Data by data, real before simulated, and within each the highest AUC first."""
     warnings: list[str] = field(default_factory=list)
+    view: str | None = None
 
     @property
     def test_sets_differ(self) -> bool:
@@ -52,7 +53,7 @@ def build_board(
     By default the figures are by recording: against the runs' own negatives where all share them, and
     else against every rhythm, so that no row has an easier task.
     """
-    view = view or _fairest_view(runs)
+    view = view or fairest_view(runs)
     if lacking := [run for run in runs if view not in run.metrics]:
         raise AfdlError(
             f"{lacking[0].folder} has no figures called {view!r}. Choose from {', '.join(VIEWS)}."
@@ -70,12 +71,7 @@ def build_board(
     rows.sort(
         key=lambda row: (row.data in simulated, row.data, -(row.metrics["auc"].value or 0), not row.run)
     )
-    return Board(_title(runs, view), rows, _warnings(rows, view))
-
-
-def _fairest_view(runs: Sequence[Run]) -> str:
-    view = "own" if len({frozenset(run.negatives) for run in runs}) == 1 else "all"
-    return view if all(view in run.metrics for run in runs) else "window"
+    return Board(_title(runs, view), rows, _warnings(rows, view), view)
 
 
 def _calling_all_af(metrics: Mapping[str, Estimate]) -> dict[str, Estimate]:

@@ -13,7 +13,7 @@ from afdl.evaluation.runs import Estimate, Run
 from afdl.printable import printable
 
 LEGEND = "In brackets: 95 % intervals from resampling people."
-_METRICS = {"auc": "AUC", "f1": "F1", "sensitivity": "Se", "specificity": "Sp"}
+HEADINGS = {"auc": "AUC", "f1": "F1", "sensitivity": "Se", "specificity": "Sp"}
 
 
 def terminal_table(board: Board, width: int) -> Table:
@@ -40,20 +40,20 @@ def terminal_table(board: Board, width: int) -> Table:
 
 def markdown(board: Board, extra: Mapping[str, Callable[[Run], str]] | None = None) -> str:
     """The table with its title and warnings. `extra` adds columns: by heading, what to say of a run."""
-    columns = _columns(board, with_intervals=tuple(_METRICS))
+    columns = _columns(board, with_intervals=tuple(HEADINGS))
     columns |= {heading: _of_run(cell) for heading, cell in (extra or {}).items()}
     table = [list(columns), ["---"] * len(columns)]
-    table += [[_escaped(cell(row)) for cell in columns.values()] for row in board.rows]
-    lines = [f"{_escaped(board.title)}. {LEGEND}", "", *(f"| {' | '.join(cells)} |" for cells in table)]
+    table += [[escaped(cell(row)) for cell in columns.values()] for row in board.rows]
+    lines = [f"{escaped(board.title)}. {LEGEND}", "", *(f"| {' | '.join(cells)} |" for cells in table)]
     if board.warnings:
-        lines += ["", *(f"- Warning: {_escaped(warning)}" for warning in board.warnings)]
+        lines += ["", *(f"- Warning: {escaped(warning)}" for warning in board.warnings)]
     return "\n".join(lines) + "\n"
 
 
 def csv(board: Board) -> str:
     """Every figure unrounded, with the ends of its interval in columns of their own."""
     header = ["run", "model", "data", "simulated", "test_set"]
-    header += [name + end for name in _METRICS for end in ("", "_low", "_high")]
+    header += [name + end for name in HEADINGS for end in ("", "_low", "_high")]
     header += [
         "duration_f1",
         "parameters",
@@ -69,7 +69,7 @@ def csv(board: Board) -> str:
         run = row.run
         return [
             *(row.name, run and run.model, row.data, row.data in simulated, row.test_set),
-            *(number for name in _METRICS for number in row.metrics[name]),
+            *(number for name in HEADINGS for number in row.metrics[name]),
             row.metrics["duration_f1"].value,
             *(run and run.parameters, run and run.checkpoint_bytes, row.speed),
             *(board.title, run and run.folder, run and " ".join(run.warnings)),
@@ -85,7 +85,7 @@ def _columns(board: Board, with_intervals: tuple[str, ...]) -> dict[str, Callabl
     columns: dict[str, Callable[[Row], str]] = {"Run": lambda row: row.name, "Data": lambda row: row.data}
     if board.test_sets_differ:
         columns["Set"] = lambda row: str(row.test_set)
-    columns |= {heading: metric(name) for name, heading in _METRICS.items()}
+    columns |= {heading: metric(name) for name, heading in HEADINGS.items()}
     if any(row.metrics["duration_f1"].value is not None for row in board.rows):
         columns["Time F1"] = metric("duration_f1")
     columns["Params"] = _of_run(lambda run: _short(run.parameters, ""))
@@ -116,6 +116,6 @@ def _short(count: float | None, unit: str) -> str:
     return f"{rounded / size:g}{prefix}{unit}"
 
 
-def _escaped(text: str) -> str:
+def escaped(text: str) -> str:
     text = re.sub(r"[\\`*\[\]|~$]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", printable(text))
     return text.replace("&", "&amp;").replace("<", "&lt;")

@@ -7,11 +7,12 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from afdl.data.examples import TrackCells
+from afdl.data.examples import ExampleType, TrackCells
 from afdl.data.examples.index import Examples
 from afdl.data.labels import Label, Record
 from afdl.data.module import Sampling, Selection
 from afdl.data.seen import seen_among
+from afdl.detection.examples.exported import ExportedNetwork
 from afdl.detection.track import Detector, Track
 from afdl.errors import AfdlError
 from afdl.evaluation.metrics import Metrics, compute_metrics
@@ -35,7 +36,9 @@ class Scorer:
     @property
     def thresholds(self) -> tuple[float, float]:
         """For windows and for recordings."""
-        if isinstance(self._detector, Model) and not isinstance(self._selection.kind, TrackCells):
+        if isinstance(self._detector, Model | ExportedNetwork) and not isinstance(
+            self._selection.kind, TrackCells
+        ):
             return float(self._detector.threshold), float(self._detector.recording_threshold)
         return self.stated_threshold, self.stated_threshold
 
@@ -43,9 +46,10 @@ class Scorer:
         self, records: Sequence[Record], examples: Examples | None, most: float = math.inf
     ) -> Predictions:
         """Score `examples`, or else the tracks of `records`. `most` is a count, or a share below 1."""
-        if examples is None or not isinstance(self._detector, Model):
+        if examples is None or not isinstance(self._detector, Model | ExportedNetwork):
+            labelled = [record for record in records if record.offered_spans]
             return self.predict_tracks(
-                records, lambda record: self._detector.track(unlabelled(record.ref.load()))
+                labelled, lambda record: self._detector.track(unlabelled(record.ref.load_every_lead()))
             )
         if self._sampling.per_record:
             examples = examples.thinned(self._sampling.per_record, per_record=True)
@@ -116,6 +120,11 @@ class Scorer:
     ) -> Predictions:
         is_af, is_other = labels == Label.AF, labels == Label.OTHER
         return Predictions(scores.astype(np.float32), is_af, is_other, places, self._people[places], times_s)
+
+
+def example_type(detector: Detector) -> ExampleType:
+    """What a detector is scored on: the examples that it takes, or else cells of its track."""
+    return detector.examples if isinstance(detector, Model | ExportedNetwork) else TrackCells()
 
 
 def unlabelled(recording: Recording) -> Recording:
