@@ -119,7 +119,11 @@ def test_a_multirun_with_unfinished_runs(tmp_path, compare):
     (sweep / "3/error.txt").write_text("The loss is NaN.\nTraceback")
     (sweep / "4/metrics.json").write_text('{"model": ')
     printed, rows = compare(sweep, sweep / "0", "--no-speed")
-    assert [row["run"] for row in rows] == ["wcae_published wavelet=haar", "wcae_published wavelet=db2", ALL_AF]
+    assert [row["run"] for row in rows] == [
+        "wcae_published wavelet=haar",
+        "wcae_published wavelet=db2",
+        ALL_AF,
+    ]
     assert "2 has not finished" in printed and "failed: The loss is NaN." in printed and "damaged" in printed
 
 

@@ -1,5 +1,7 @@
 import csv
 import json
+import os
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -114,7 +116,8 @@ def test_the_command_pools_seeds_and_compares_with_the_best(tmp_path, capsys):
 
 
 def test_a_released_run():
-    run = folder_or_skip("AFDL_RELEASED", "released files") / "ee3e1bd/wcae_haar"
+    if not (run := Path(os.environ.get("AFDL_RELEASED") or "nowhere", "ee3e1bd/wcae_haar")).is_dir():
+        pytest.skip("set AFDL_RELEASED to the folder of what releases offered and stored")
     for view in ("own", "window"):
         found = paired_difference(run, run, view)
         assert found.metrics["auc"] == (0, 0, 0) and not found.warnings

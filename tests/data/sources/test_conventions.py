@@ -1,0 +1,118 @@
+"""Labels and people of the databases that state them in ways of their own, against their real files."""
+
+import csv
+from collections import Counter
+
+import numpy as np
+import pytest
+import wfdb
+
+from afdl.data.sources.catalog import list_records
+from afdl.errors import AfdlError
+
+
+@pytest.fixture
+def records(real_data, monkeypatch):
+    monkeypatch.setenv("AFDL_MIRROR", "nowhere")
+
+    def records(database, **settings):
+        if not (real_data / database).is_dir():
+            pytest.skip(f"AFDL_DATA holds no {database}")
+        return {record.name: record for record in list_records(database, **settings).records}
+
+    return records
+
+
+def labels(record):
+    return [label for *_, label in record.load().rhythms]
+
+
+def test_qtdb_labels_only_the_people_of_nsrdb(records):
+    everyone, healthy = records("qtdb"), records("qtdb", source="nsrdb")
+    assert all(record.person == f"nsrdb/{name[3:]}" for name, record in healthy.items())
+    assert {"sel16265", "sel17453"} <= healthy.keys() and "sel803" not in healthy
+    assert (labels(everyone["sel16265"]), labels(everyone["sel803"])) == (["N"], [])
+    with pytest.raises(AfdlError, match="nsrdb"):
+        records("qtdb", source="healthy")
+
+
+def test_ptbxl_has_patients_codes_and_one_lead(records, real_data):
+    with (real_data / "ptbxl/ptbxl_database.csv").open() as file:
+        rows = {row["filename_lr"].split("/")[-1]: row for row in csv.DictReader(file)}
+    found = records("ptbxl")
+    with_af = {name for name, row in rows.items() if "'AFIB'" in row["scp_codes"]}
+    assert {name for name in found if found[name].loader.opening_rhythm == "AFIB"} == with_af
+    assert len({each.person for each in found.values()}) == len({rows[name]["patient_id"] for name in found})
+    assert (labels(found["00001_lr"]), labels(found["00002_lr"])) == (["N"], ["OTHER"])
+
+    leads = wfdb.rdrecord(str(real_data / "ptbxl/records100/00000/00001_lr")).p_signal.T
+    first, second = found["00001_lr"], records("ptbxl", lead="ii")["00001_lr"]
+    assert first.lead_count == 1 and not first.load_every_lead().other_leads
+    assert first.fingerprint != second.fingerprint
+    np.testing.assert_allclose([each.load(0).signal[:] for each in (first, second)], leads[:2], atol=1e-6)
+
+
+def test_every_lead_of_a_holter_comes_once_though_both_have_one_name(records, real_data):
+    recording = records("aftdb")["n01"].load_every_lead()
+    leads = [recording.signal[:], *(lead.signal[:] for lead in recording.other_leads)]
+    np.testing.assert_allclose(
+        leads, wfdb.rdrecord(str(real_data / "aftdb/learning-set/n01")).p_signal.T, atol=1e-5
+    )
+
+
+def test_chapman_tells_flutter_from_af(records):
+    found = records("chapman")
+    assert [labels(found[name]) for name in ("JS00001", "JS00002", "JS00005", "JS00008")] == [
+        ["AFIB"],
+        ["OTHER"],
+        ["AFL"],
+        ["N"],
+    ]
+
+
+def test_afpdb_labels_the_start_of_an_attack_and_people_without_af(records):
+    found = records("afpdb")
+    assert found["p02c"].load().rhythms == ((0, 15, "AFIB"),)
+    assert [labels(found[name]) for name in ("n01", "p01", "p01c", "p02")] == [["N"], [], [], []]
+    assert labels(records("afpdb", between_attacks=True)["p02"]) == ["N"]
+    same = {name for name in found if found[name].person == found["p01"].person}
+    assert same == {f"p{number:02}{part}" for number in (1, 2, 37, 38) for part in ("", "c")}
+
+
+def test_cudb_has_vf_between_brackets_and_no_rhythm_without_a_note(records):
+    found = records("cudb")
+    assert found["cu18"].load().rhythms == (
+        (10095 / 250, 83650 / 250, "AFIB"),
+        (83650 / 250, 90340 / 250, "VF"),
+    )
+    assert found["cu15"].load().rhythms == ((101498 / 250, 127232 / 250, "VF"),)
+    assert labels(found["cu14"]) == []
+
+
+def test_edb_rhythms_go_on_through_st_changes(records):
+    found = records("edb")
+    rhythms = found["e0104"].load().rhythms
+    assert {label for *_, label in rhythms} == {"N"}
+    assert sum(end_s - start_s for start_s, end_s, _ in rhythms) == pytest.approx(7200, abs=1)
+    assert found["e0123"].person == found["e0126"].person != found["e0122"].person == found["e0119"].person
+
+
+def test_vitaldb_beats_are_the_rows_with_a_beat_type(records, real_data):
+    found = records("vitaldb")
+    for name in list(found)[::15]:
+        with next((real_data / "vitaldb").rglob(f"*_{name}.csv")).open(encoding="utf-8-sig") as file:
+            rows = [row for row in csv.DictReader(file) if row["beat_type"] in ("N", "S", "V", "U")]
+        recording = found[name].load()
+        assert len(recording.beats) == len({row["time_second"] for row in rows})
+        assert Counter(recording.beat_symbols)["V"] == sum(row["beat_type"] == "V" for row in rows)
+        assert ("AFIB" in labels(found[name])) == any(row["rhythm_label"] == "AFIB/AFL" for row in rows)
+
+
+def test_aftdb_is_traced_to_ltafdb_records_with_the_same_gains(records):
+    sources = records("ltafdb")
+    traced = [each for each in records("aftdb").values() if each.person.removeprefix("ltafdb/") in sources]
+    assert len(traced) > 50
+    for record in traced:
+        source = sources[record.person.removeprefix("ltafdb/")]
+        gains = [wfdb.rdheader(str(each.loader.header.with_suffix(""))).adc_gain for each in (record, source)]
+        assert gains[0] == gains[1]
