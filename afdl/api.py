@@ -17,7 +17,7 @@ from afdl.records.limits import check_rate
 from afdl.records.reading import open_recording
 from afdl.records.recording import Recording
 from afdl.shipped import CHECKPOINTS
-from afdl.signal.checks import one_lead
+from afdl.signal.checks import CastOnRead, one_lead
 
 PathName = str | os.PathLike[str]
 
@@ -67,6 +67,10 @@ def detect(
         recording = source
     elif rate_hz is None:
         raise AfdlError("samples need their sampling rate. Call afdl.detect(samples, rate_hz).")
+    elif model is None:  # A user's own detector may need `samples`, and the shipped one saves a copy.
+        recording = Recording(
+            None, check_rate(rate_hz), calibrated=False, stream=CastOnRead(one_lead(source))
+        )
     else:
         samples = one_lead(source)
         with np.errstate(over="ignore"):

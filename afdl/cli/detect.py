@@ -79,8 +79,9 @@ def _print_closing(work: Plan, outcomes: list[Outcome]) -> None:
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="afdl detect",
-        description="Find atrial fibrillation in WFDB, EDF, ISHNE and NumPy files, exports from watches and "
-        "loggers, tables of samples and lists of RR intervals. The format is recognised by content.",
+        description="Find atrial fibrillation in WFDB, EDF, ISHNE, DICOM, ECG XML, MATLAB and NumPy files, "
+        "exports from watches, straps and loggers, tables of samples and lists of RR intervals. "
+        "The format is recognised by content.",
         epilog=f"The exit status is 1 if any input fails; the others still run. {wording.DISCLAIMER}",
     )
     parser.add_argument(
@@ -96,7 +97,7 @@ def _parser() -> argparse.ArgumentParser:
     add = parser.add_argument_group("reading").add_argument
     add("--lead", metavar="NAME_OR_INDEX", help="the channel, counted from 0 (default: the best ECG lead)")
     add("--rate", type=_rate_hz, metavar="HZ", help="samples a second, for a file that does not say")
-    add("--intervals", action="store_true", help="the numbers are RR intervals, in ms or s")
+    add("--intervals", action="store_true", help="the numbers are RR intervals in ms or s, or beat times")
     add(
         "--beats",
         type=_name,

@@ -1,11 +1,11 @@
 """Zip archives, such as the Apple Health export. Members are read in place, never extracted."""
 
-import zipfile
+import re
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
-from typing import IO
+from typing import IO, TYPE_CHECKING
 
 from afdl.errors import AfdlError
 from afdl.records.limits import (
@@ -16,9 +16,15 @@ from afdl.records.limits import (
     check_count,
 )
 from afdl.records.request import ACCEPTED
-from afdl.records.side_files import is_side_file
+from afdl.records.side_files import is_recording_document, is_side_file
 
-_TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
+if TYPE_CHECKING:
+    from zipfile import ZipFile, ZipInfo
+
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".hrm", ".atc", ".dcm", ".mat")
+_AMONG_OTHER_TABLES = re.compile(r"(?i:electrocardiograms/)|(^|/)(signal|IBI)\.csv$")
+"""The heart's files in the exports of Apple, Withings and Empatica."""
+_STORED, _DEFLATED = 0, 8
 _DOCUMENTS = {
     "xl/workbook.xml": "an Excel workbook; save the sheet as CSV",
     "xl/workbook.bin": "an Excel workbook; save the sheet as CSV",
@@ -46,9 +52,10 @@ def is_npz(path: Path) -> bool:
 
 
 def table_names(path: Path) -> list[str]:
-    """The members that may be recordings: an Apple Health export's ECGs, or else every text table."""
+    """The members that may be recordings: those of a maker's export, or else all in a format that is read."""
     with _opened(path) as archive:
         members = {member.filename: member for member in archive.infolist()}
+        documents = {name for name, member in members.items() if _is_document(archive, member)}
     for marker, document in _DOCUMENTS.items():
         if marker in members:
             raise AfdlError(f"it is {document}. {ACCEPTED}")
@@ -57,9 +64,14 @@ def table_names(path: Path) -> list[str]:
     tables = [
         name
         for name in sorted(members)
-        if name.lower().endswith(_TABLE_SUFFIXES) and not is_side_file(PurePosixPath(name))
+        if name in documents
+        or (name.lower().endswith(_TABLE_SUFFIXES) and not is_side_file(PurePosixPath(name)))
     ]
-    names = [name for name in tables if "electrocardiograms/" in name.lower()] or tables
+    is_export = any(
+        re.search(r"(?i)electrocardiograms/|(^|/)(BVP|raw_tracker_\w+|raw_hr_hr|weight)\.csv$", n)
+        for n in members
+    )
+    names = [name for name in tables if is_export and _AMONG_OTHER_TABLES.search(name)] or tables
     if not names:
         is_health_export = any(name.endswith(("export.xml", "export_cda.xml")) for name in members)
         kind = "an Apple Health export" if is_health_export else "a zip archive"
@@ -86,14 +98,22 @@ def open_member(path: Path, name: str) -> Iterator[IO[bytes]]:
         if member.flag_bits & 1:
             raise AfdlError("the zip archive needs a password; unpack it and give the folder")
         # zipfile does not bound what one read of the other methods unpacks to.
-        if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        if member.compress_type not in (_STORED, _DEFLATED):
             raise AfdlError("the zip archive is not packed with deflate; unpack it and give the folder")
         with archive.open(member) as file:
             yield file
 
 
+def _is_document(archive: "ZipFile", member: "ZipInfo") -> bool:
+    if member.flag_bits & 1 or member.compress_type not in (_STORED, _DEFLATED):
+        return False
+    return is_recording_document(PurePosixPath(member.filename), lambda: archive.open(member))
+
+
 @contextmanager
-def _opened(path: Path) -> Iterator[zipfile.ZipFile]:
+def _opened(path: Path) -> Iterator["ZipFile"]:
+    import zipfile
+
     try:
         with zipfile.ZipFile(path) as archive:
             check_count(len(archive.infolist()), MAX_ZIP_MEMBERS, "members")

@@ -19,12 +19,12 @@ _LEAD = re.compile(r"(?:ml|d)?(i{1,3})|(av[rlf]|v[1-9]r?|v|mcl[1-6]?|mv[1-6]|c[m
 _LEAD_WORDS = frozenset({"lead", "ableitung", "derivation", "derivacion", "derivazione", "afleiding"})
 _DERIVED = re.compile(
     r"hr|hrv|bpm|rr|rri|ibi|rate|heartrate|pulse|puls|quality|status|marker|markers|events?|flags?|peaks?"
-    r"|annotations?|labels?|class|trigger|battery|contact|leadoff|off|valid|pacemaker|pacer?"
+    r"|annotations?|labels?|class|trig|triggers?|ttl|sync|stim|stimulus|battery|contact|leadoff|off|valid|pacemaker|pacer?"
 )
 _OTHER = re.compile(
-    r"(eeg|emg|eog|eda|gsr|ppg|bvp|resp|pleth|acc|gyr|magn|temp|spo2|sao2|snor|airflow|thor|abd|pressure).*"
+    r"(eeg|emg|eog|eda|gsr|ppg|bvp|resp|rsp|breath|pleth|acc|gyr|magn|temp|spo2|sao2|snor|airflow|thor|abd|pressure).*"
     r"|flow|nasal|chin|leg|loc|roc|position|pos|light|lux|sound|mic|abp|art|bp|nibp|cvp|pap|icp|co2|etco2"
-    r"|steps|activity|calories|distance|speed|altitude|latitude|longitude|price|age|weight|height|id"
+    r"|steps|activity|calories|distance|speed|altitude|latitude|longitude|price|age|weight|height|id|pcg"
     r"|(fp|af|fc|cp|po|[fpto])(z|[1-9])|c[z34]"
 )
 _PLAIN = re.compile(
@@ -58,6 +58,11 @@ def millivolts_per(unit: str) -> float | None:
     return _MILLIVOLTS.get(fold(unit))
 
 
+def is_other_unit(unit: str) -> bool:
+    """Whether a unit is known to be none of an ECG's."""
+    return bool(_OTHER_UNIT.fullmatch(fold(unit)))
+
+
 def standard_lead(label: str) -> str | None:
     """The standard lead that a label names: `ii` for `MLII`, `ECG II` or `Lead_II`."""
     for word in words(label):
@@ -74,7 +79,7 @@ def channel_type(label: str, unit: str = "") -> ChannelType:
         return ChannelType.OTHER
     if _ECG.search(fold(label)):
         return ChannelType.OTHER if fold(unit) in ("bpm", "ms", "%") else ChannelType.ECG
-    if _OTHER_UNIT.fullmatch(fold(unit)) or any(_OTHER.fullmatch(word) for word in parts):
+    if is_other_unit(unit) or any(_OTHER.fullmatch(word) for word in parts):
         return ChannelType.OTHER
     return (
         ChannelType.ECG if standard_lead(" ".join(parts)) or _LEAD_WORDS & set(parts) else ChannelType.UNKNOWN

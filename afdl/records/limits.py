@@ -1,5 +1,7 @@
 """How much a reader accepts. docs/formats.md lists the same figures."""
 
+from typing import IO
+
 from afdl.errors import AfdlError
 
 MAX_DAYS = 400
@@ -21,6 +23,13 @@ MAX_LINE_BYTES = 64 * 2**20
 MAX_LIST_BYTES = 256 * 2**20
 MAX_INTERVALS = 50_000_000
 MAX_NPZ_BYTES = 16 * 2**30
+MAX_LOADED_BYTES = 2 * 2**30
+"""Of a MATLAB or DICOM file, which its library loads whole."""
+MAX_DEFLATED_DICOM_BYTES = 2**20
+MAX_VARIABLES = 10_000
+MAX_DOCUMENT_BYTES = 256 * 2**20
+"""Of an XML or Kardia file."""
+MAX_XML_TAGS = 5_000_000
 MAX_ZIP_MEMBERS = 200_000
 MAX_UNPACKED_BYTES = 64 * 2**30
 MAX_PACKING_RATIO = 200
@@ -73,3 +82,10 @@ def check_count(count: int, limit: int, things: str) -> None:
     """Refuse more than `limit` of `things`."""
     if count > limit:
         raise AfdlError(f"it has {count:,} {things}, past the limit of {limit:,}; export a part of it")
+
+
+def read_within(file: IO[bytes], limit: int) -> bytes:
+    """The whole of a file that is open at its start, unless it has more than `limit` bytes."""
+    check_count(file.seek(0, 2), limit, "bytes")
+    file.seek(0)
+    return file.read()

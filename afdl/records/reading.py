@@ -11,18 +11,16 @@ from afdl.records import archive
 from afdl.records.binary.edf import is_edf, read_edf
 from afdl.records.binary.ishne import is_ishne, read_ishne
 from afdl.records.binary.npy import is_npy, read_npy, read_npz
-from afdl.records.foreign import foreign_kind
+from afdl.records.foreign import foreign_kind, foreign_suffix
+from afdl.records.formats import HEAD_BYTES, count_recordings, is_binary_format, read_content
 from afdl.records.limits import MAX_TABLE_BYTES, check_count, check_rate
 from afdl.records.recording import Lead, Recording
 from afdl.records.request import ACCEPTED, PART_MARK, Request
 from afdl.records.side_files import recordings_in
 from afdl.records.text.encoding import is_text
-from afdl.records.text.sample_lists import count_lists
-from afdl.records.text.table import read_table
 from afdl.records.wfdb.header import find_header, is_header, member_paths
 from afdl.records.wfdb.record import read_beats, read_wfdb, with_reference
 
-_HEAD_BYTES = 4096
 _LOADED_OTHER_SAMPLES = 2**22
 """Up to this many, `read` loads the other leads too, so that a temporary file may then be deleted."""
 
@@ -124,7 +122,7 @@ def _read_zip(path: Path, request: Request) -> Recording:
                 f"{path.name + PART_MARK + member!r}"
             )
     with archive.open_member(path, member) as file:
-        return read_table(file, replace(request, part=part or None))
+        return read_content(file, replace(request, part=part or None))
 
 
 _READERS: tuple[tuple[Callable[[bytes], bool], Callable[[Path, Request], Recording]], ...] = (
@@ -133,7 +131,7 @@ _READERS: tuple[tuple[Callable[[bytes], bool], Callable[[Path, Request], Recordi
     (is_npy, read_npy),
     (archive.is_zip, _read_zip),
 )
-"""Each binary format: a test of a file's first bytes, and its reader."""
+"""Each format that is read from its path: a test of a file's first bytes, and its reader."""
 
 
 def _open(path: Path, request: Request) -> Recording:
@@ -148,11 +146,16 @@ def _open(path: Path, request: Request) -> Recording:
     for recognises, reader in _READERS:
         if recognises(head):
             return reader(path, request)
-    if path.suffix.lower() in (".dat", ".atr", ".qrs") and not is_text(head) and not foreign_kind(head):
-        raise AfdlError(f"it looks like part of a WFDB record, but {path.stem}.hea is missing; {ACCEPTED}")
+    if not (is_text(head) or foreign_kind(head) or is_binary_format(head)):
+        if path.suffix.lower() in (".dat", ".atr", ".qrs"):
+            raise AfdlError(
+                f"it looks like part of a WFDB record, but {path.stem}.hea is missing; {ACCEPTED}"
+            )
+        if kind := foreign_suffix(path.suffix):
+            raise AfdlError(f"it is {kind}. {ACCEPTED}")
     check_count(path.stat().st_size, MAX_TABLE_BYTES, "bytes")
     with path.open("rb") as file:
-        return read_table(file, request)
+        return read_content(file, request)
 
 
 def _wfdb_header(path: Path) -> Path | None:
@@ -166,7 +169,11 @@ def _wfdb_header(path: Path) -> Path | None:
         return None
     if header == path or is_header(head):
         return path
-    if header and (path in member_paths(header) or not (is_text(head) or foreign_kind(head))):
+    if header and path in member_paths(header):
+        return header
+    if is_binary_format(head):
+        return None
+    if header and not (is_text(head) or foreign_kind(head)):
         return header
     return header if _is_part(path) else None
 
@@ -187,7 +194,7 @@ def _parts(path: Path, name: str) -> list[str]:
                 names += _numbered(name + PART_MARK + member, _count_in_member(path, member))
             return names
         with path.open("rb") as file:
-            return _numbered(name, count_lists(file))
+            return _numbered(name, count_recordings(file))
     except (AfdlError, OSError):
         return [name]
 
@@ -195,7 +202,7 @@ def _parts(path: Path, name: str) -> list[str]:
 def _count_in_member(path: Path, member: str) -> int:
     try:
         with archive.open_member(path, member) as file:
-            return count_lists(file)
+            return count_recordings(file)
     except AfdlError:
         return 1
 
@@ -217,7 +224,7 @@ def _split(path: str | Path) -> tuple[Path, str | None]:
 
 def _head(path: Path) -> bytes:
     with path.open("rb") as file:
-        return file.read(_HEAD_BYTES)
+        return file.read(HEAD_BYTES)
 
 
 @contextmanager

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from afdl.errors import AfdlError
 
 ACCEPTED = (
-    "afdl reads WFDB, EDF, BDF, ISHNE, NumPy arrays, Apple Health export zips, and text tables of ECG "
-    "samples or RR intervals"
+    "afdl reads WFDB, EDF, BDF, ISHNE, DICOM waveforms, HL7 aECG and GE XML, MATLAB, NumPy, Kardia and Polar "
+    "files, Apple Health export zips, and text tables of ECG samples or RR intervals"
 )
 PART_MARK = "::"
 RATE_TOLERANCE = 0.01
@@ -21,6 +21,17 @@ class Request:
     intervals: bool = False
     part: str | None = None
     """Which of the recordings in one file: the text after `::` in its name."""
+
+    def part_index(self, count: int) -> int:
+        """Which of a file's `count` recordings to read, from 0."""
+        if count <= 1 and self.part not in (None, "1"):
+            raise AfdlError("it holds only one recording; name the file alone")
+        if count > 1 and self.part not in [str(number) for number in range(1, count + 1)]:
+            raise AfdlError(
+                f"it holds {count} recordings; give it to `afdl detect`, or add {PART_MARK}1 to "
+                f"{PART_MARK}{count} to its name to choose one"
+            )
+        return int(self.part or 1) - 1
 
     def settle_rate(self, stated_hz: float | None) -> tuple[float, tuple[str, ...]]:
         """The rate to use, and a warning if the one asked for contradicts the file.

@@ -2,29 +2,63 @@
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path, PurePath
+from typing import IO
 
+from afdl.records.devices.json_lists import is_movesense
 from afdl.records.wfdb.header import member_paths
+from afdl.records.xml.document import holds_ecg
 
 _SIDE_NAME = re.compile(
-    r"(records|annotators|(sha\d+|md5)sums|readme|licen[cs]e|changelog|reference)([-_.].*)?|thumbs\.db"
+    r"(records|annotators|(sha\d+|md5)sums|readme|licen[cs]e|changelog|reference|dicomdir)([-_.].*)?|thumbs\.db"
 )
 _SIDE_SUFFIXES = frozenset(
-    {".atr", ".qrs", ".qrsc", ".ann", ".xws", ".hea-", ".md", ".rst", ".html", ".htm", ".xml", ".gpx"}
+    {
+        ".atr",
+        ".qrs",
+        ".qrsc",
+        ".ann",
+        ".xws",
+        ".hea-",
+        ".md",
+        ".rst",
+        ".html",
+        ".htm",
+        ".xml",
+        ".gpx",
+        ".info",
+    }
     | {".json", ".yaml", ".yml", ".ini", ".log", ".py", ".ipynb", ".sh", ".bak", ".tmp", ".part", ".lock"}
 )
-_RECORDING_SUFFIXES = frozenset({".csv", ".tsv", ".txt", ".edf", ".bdf", ".npy", ".npz", ".zip"})
+_RECORDING_SUFFIXES = frozenset(
+    {".csv", ".tsv", ".txt", ".edf", ".bdf", ".npy", ".npz", ".zip", ".atc", ".dcm", ".hrm"}
+)
 
 
 def is_side_file(path: PurePath) -> bool:
     """Whether a path, relative to the folder or archive searched, is hidden or is no recording by name."""
     return (
-        any(part.startswith((".", "__MACOSX", "~$")) and part != ".." for part in path.parts)
+        _is_hidden(path)
         or path.suffix.lower() in _SIDE_SUFFIXES
         or bool(_SIDE_NAME.fullmatch(path.name.lower()) and path.suffix.lower() in ("", ".txt", ".db"))
-        or bool(re.fullmatch(r"REFERENCE.*\.csv|(?i:labels\.[ct]sv)", path.name))
+        or bool(re.fullmatch(r"REFERENCE.*\.csv|(?i:labels\.[ct]sv|.*\.info\.txt)", path.name))
     )
+
+
+def is_recording_document(path: PurePath, opened: Callable[[], IO[bytes]]) -> bool:
+    """Whether a file is XML or JSON that holds a recording. Most such files hold settings or notes."""
+    if path.suffix.lower() not in (".xml", ".json") or _is_hidden(path):
+        return False
+    try:
+        with opened() as file:
+            return holds_ecg(file) if path.suffix.lower() == ".xml" else is_movesense(file.read(4096))
+    except OSError:
+        return False
+
+
+def _is_hidden(path: PurePath) -> bool:
+    return any(part.startswith((".", "__MACOSX", "~$")) and part != ".." for part in path.parts)
 
 
 def recordings_in(folder: Path) -> Iterator[Path]:
@@ -42,10 +76,15 @@ def recordings_in(folder: Path) -> Iterator[Path]:
                 continue
             if file in headers:
                 yield file if file.with_suffix("").exists() else file.with_suffix("")
-            elif not is_side_file(PurePath(file.name)) and (
+            elif (
                 file.stem.lower() not in stems or file.suffix.lower() in _RECORDING_SUFFIXES
-            ):
+            ) and _may_be_recording(file):
                 yield file
+
+
+def _may_be_recording(file: Path) -> bool:
+    name = PurePath(file.name)
+    return not is_side_file(name) or is_recording_document(name, lambda: file.open("rb"))
 
 
 def _members(header: Path) -> list[Path]:

@@ -69,6 +69,20 @@ class Scaled(Stream):
         return samples
 
 
+class Calibrated(Stream):
+    """Counts in memory, times a gain and plus an offset, with NaN for the count that means invalid."""
+
+    def __init__(self, counts: NDArray, gain: float, offset: float = 0.0, invalid: int | None = None) -> None:
+        super().__init__(len(counts))
+        self._counts, self._gain, self._offset, self._invalid = counts, gain, offset, invalid
+
+    def _read(self, start: int, stop: int) -> NDArray[np.float64]:
+        counts = self._counts[start:stop].astype(np.float64)
+        if self._invalid is not None:
+            counts[counts == self._invalid] = np.nan
+        return counts * self._gain + self._offset
+
+
 class Joined(Stream):
     """Signals placed on one time line, with NaN between them."""
 

@@ -4,6 +4,7 @@ Set AFDL_FUZZ_ROUNDS for a longer run.
 """
 
 import io
+import json
 import os
 import random
 import re
@@ -40,10 +41,12 @@ TOKENS = [
 ]
 KINDS = ["watch", "timed", "stamped", "rr", "fitbit", "counter", "edf", "ishne", "npy", "npz", "zip"]
 KINDS += ["header", "segments", "marks"]
+KINDS += ["atc", "dicom", "mat4", "mat5", "mat7", "labchart.mat", "aecg", "muse", "cardiosoft", "beats"]
+KINDS += ["hrm", "ibi", "strap", "labchart", "acqknowledge", "withings", "packets", "json", "serial"]
 
 
 @pytest.fixture(scope="module")
-def originals(ecg_of, ishne_of):
+def originals(ecg_of, ishne_of, made):
     ecg = ecg_of(100, 3)
     counts = np.rint(1000 * ecg).astype("<i2")
     device = (
@@ -55,6 +58,9 @@ def originals(ecg_of, ishne_of):
             [header, *(row.format(k=k, t=k / 100, x=x, n=800 + k % 7, c=k % 16) for k, x in enumerate(ecg))]
         )
 
+    labchart = "Interval=\t0.01 s\nExcelDateTime=\t45352.3\nTimeFormat=\tStartOfBlock\nChannelTitle=\tECG\tB"
+    listed = ",".join(map(str, counts))
+    packets = [{"Timestamp": 10 * k, "Samples": counts[k : k + 10].tolist()} for k in range(0, 300, 10)]
     texts = {
         "watch": table("Recorded,2024-03-01 09:00:00 +0100\nRate,512,5 Hz\nLead,Lead I\nUnit,µV\n", "{x}"),
         "timed": table("time,I,II\ns,mV,mV", "{t},{x},{x}"),
@@ -65,7 +71,26 @@ def originals(ecg_of, ishne_of):
         "header": "r 2 100 150 9:00:00 01/03/2024\n"
         "r.dat 16x1:0+0 200(0)/mV 16 0 0 0 0 I\nr.dat 16 200 12 0 0 0 0 II",
         "segments": "m/3 2 100 400\nr 150\n~ 100\nr 150",
+        "beats": table("R peaks", "{k}.{n}"),
+        "hrm": table("[Params]\nSMode=0\nDate=20240301\nStartTime=9:00:00.0\nInterval=238\n[HRData]", "{n}"),
+        "ibi": table("1709283600.0, IBI", "{k}.{c},1.0{c}"),
+        "strap": table("average,rrData", '70,"[{n}, 790]"'),
+        "labchart": 2 * (table(labchart, "{t}\t{x}\t{c}") + "\t#* note\n"),
+        "acqknowledge": table("10 msec/sample\n1 channels\nECG\nmV\nsec\tCH1\n\t300", "{t}\t{x}"),
+        "withings": "date,frequency,wearposition,signal" + 2 * f'\n2024-03-01 09:00:00,100,1,"{listed}"',
+        "packets": "time,ecg\n" + "".join(f'{each["Timestamp"]},"{each["Samples"]}"\n' for each in packets),
+        "json": json.dumps({"Meas": {"ECG": packets}}),
+        "serial": table("Ready", "09:00:{t:06.3f} -> ECG:{x},n:{c}"),
+        "aecg": made.aecg([(0, {"I": ecg[:20], "II": ecg[:20]}), (1, {"II": ecg[:20]})], rate_hz=100),
+        "muse": made.muse({"I": ecg[:20], "II": ecg[:20]}, 100),
+        "cardiosoft": "<CardiologyXML><StripData><SampleRate>100</SampleRate><Resolution>5</Resolution>"
+        f'<WaveformData lead="I">{listed}</WaveformData></StripData></CardiologyXML>',
     }
+    nested = {
+        "rec": {"ecg": counts, "fs": 100.0, "labels": np.array(["a", "b"], object)},
+        "t": np.arange(300) / 100,
+    }
+    blocks = {"datastart": [[1, 151]], "dataend": [[150, 300]], "samplerate": [[100, 100]], "titles": ["ECG"]}
     npy, npz, archive = io.BytesIO(), io.BytesIO(), io.BytesIO()
     np.save(npy, counts.reshape(-1, 2))
     np.savez(npz, ecg=counts, fs=100)
@@ -75,6 +100,12 @@ def originals(ecg_of, ishne_of):
     return {kind: text.encode() for kind, text in texts.items()} | {
         "edf": edf.to_bytes().replace(b"EDF+C", b"EDF+D"),
         "ishne": ishne_of(counts.reshape(-1, 2), [5, 6]),
+        "atc": made.atc({b"ecg ": ecg, b"ecg2": ecg}, rate_hz=100),
+        "dicom": made.dicom(("RHYTHM", {1: ecg, 2: ecg}), rate_hz=100),
+        "mat4": made.mat({"fs": 100.0, "ecg": ecg}, format="4"),
+        "mat5": made.mat(nested),
+        "mat7": made.mat(nested, do_compression=True),
+        "labchart.mat": made.mat(blocks | {"blocktimes": [739312.3, 739312.4], "data": counts}),
         "npy": npy.getvalue(),
         "npz": npz.getvalue(),
         "zip": archive.getvalue(),

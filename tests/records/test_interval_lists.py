@@ -75,3 +75,66 @@ def test_beside_an_ecg_intervals_are_read_only_when_asked_for(save, ecg):
 def test_samples_are_not_taken_for_intervals(save, ecg, heading):
     with pytest.raises(AfdlError, match="not RR intervals"):
         read(save([heading, *map(str, ecg)]), intervals=True)
+
+
+@pytest.mark.parametrize(
+    ("heading", "row", "options"),
+    [
+        ("", "{s:.3f}", {}),
+        ("", "{s:.3f}", {"intervals": True}),
+        ("RR", "{s:.3f}", {}),
+        ("time (ms)", "{ms}", {}),
+        ("", "{ms}.0001", {}),
+        (",R peaks", "{k},{twice}", {"rate_hz": 2000}),
+        ("beat_time,amplitude,type", "{s:.3f},1.{k},N", {}),
+        ("time,sample,type,chan", "{s:.3f},{twice},N,0", {"intervals": True}),
+    ],
+)
+def test_numbers_that_rise_are_beat_times(save, heading, row, options):
+    # Late enough in a day for single precision to show.
+    beats_ms = np.r_[BEATS_MS, 80_000_000 + BEATS_MS] + 617
+    lines = [row.format(k=k, s=ms / 1000, ms=ms, twice=2 * ms) for k, ms in enumerate(beats_ms)]
+    recording = read(save([heading, *lines]), **options)
+    assert np.array_equal(recording.beats, beats_ms) and len(recording.gaps) == 1 and not recording.warnings
+
+
+def test_beats_at_unix_times(save):
+    recording = read(save(f"{1_709_283_600_000 + ms}" for ms in BEATS_MS))
+    assert np.array_equal(recording.beats, BEATS_MS) and recording.start_time.hour == 9
+
+
+def test_whole_numbers_that_rise_need_their_rate(save):
+    path = save(map(str, BEATS_MS))
+    for intervals in (False, True):
+        with pytest.raises(AfdlError, match=r"positions of beats.*--rate"):
+            read(path, intervals=intervals)
+    with pytest.raises(AfdlError, match="check --rate"):
+        read(path, rate_hz=100)
+
+
+def test_the_times_of_a_log_are_no_beats(save):
+    path = save(["time,heart rate", *(f"{ms / 1000},{60 + k % 5}" for k, ms in enumerate(BEATS_MS))])
+    for intervals in (False, True):
+        with pytest.raises(AfdlError):
+            read(path, intervals=intervals)
+    with pytest.raises(AfdlError, match="rise evenly"):
+        read(save(map(str, range(1000))), intervals=True)
+
+
+@pytest.mark.parametrize("rate_hz", [1, 2, 4, 10])
+def test_an_even_resampling_is_no_list_of_beats(save, rate_hz):
+    times_s = np.arange(0, 170, 1 / rate_hz)
+    series = np.interp(times_s, BEATS_MS[1:] / 1000, INTERVALS_MS)
+    with pytest.raises(AfdlError, match="even resampling"):
+        read(save(["time_s,rr_ms", *(f"{t:.2f},{ms:.1f}" for t, ms in zip(times_s, series, strict=True))]))
+    if rate_hz >= 4:
+        assert "too smoothly" in read(save(["rr_ms", *map(str, series)])).warnings[0]
+
+
+def test_a_paced_heart_is_even_too(save):
+    recording = read(save(["time_s,rr_ms", *(f"{k}.0,{1000 + k % 3 - 1}" for k in range(1, 200))]))
+    assert len(recording.beats) == 200 and not recording.warnings
+
+
+def test_counts_of_an_ecg_are_not_calmly_intervals(save, ecg):
+    assert "too smoothly" in read(save(f"{512 + 200 * x:.0f}" for x in ecg), intervals=True).warnings[0]

@@ -1,5 +1,6 @@
 import gzip
 import io
+import json
 import os
 import pickle
 import zipfile
@@ -121,3 +122,45 @@ def test_device_intervals_are_those_of_the_original(device_files, real_data):
         read(device_files / "rr_bare.txt", intervals=True),
     ):
         assert np.diff(recording.beats) / 1000 == pytest.approx(np.diff(beats_s)[:157], abs=0.001)
+
+
+def test_folders_and_zips_pick_up_every_format(save, made, ecg, tmp_path):
+    movesense = json.dumps({"data": [{"heartRate": {"rrData": [800 + k % 7]}} for k in range(40)]})
+    files = {
+        "a.atc": made.atc({b"ecg ": ecg}),
+        "b.dcm": made.dicom(("", {2: ecg})),
+        "c.mat": made.mat({"ecg": ecg, "fs": 250}),
+        "d.XML": made.muse({"II": ecg}),
+        "e.json": movesense,
+    }
+    beside = {"settings.xml": "<a><b/></a>", "notes.json": "{}", "DICOMDIR": "x", "c.info": "x"}
+    with zipfile.ZipFile(tmp_path / "all.zip", "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in (files | beside).items():
+            archive.write(save(content, f"study/{name}"), name)
+    for place in ("study", "all.zip"):
+        names = find_inputs(tmp_path / place)
+        assert len(names) == 5 and all(map(str.endswith, names, files))
+        assert [round(read(name).duration_s) for name in names] == [12, 12, 12, 12, 32]
+
+
+@pytest.mark.parametrize(("wanted", "other"), [("signal.csv", "weight.csv"), ("IBI.csv", "BVP.csv")])
+def test_a_makers_zip_gives_only_the_hearts_file(tmp_path, wanted, other):
+    with zipfile.ZipFile(tmp_path / "export.zip", "w") as archive:
+        for name in (wanted, other):
+            archive.writestr(name, "1\n2\n3\n")
+    assert find_inputs(tmp_path / "export.zip") == [f"{tmp_path}/export.zip::{wanted}"]
+
+
+@pytest.mark.parametrize(
+    ("content", "name", "cause"),
+    [
+        (b"\0\0\x2d\0\0\0\x30\x33\0\0\2\0", "a", "BIOPAC.*Save As"),
+        (b"\0\0\0\0\0\x84\0\0\x09\x30\0\4", "a", "BIOPAC.*Save As"),
+        (b"\x12\x34\0\x50\0\0\1\2\0\0\x88\0\0\0\x14\x14SCPECG", "a", "SCP-ECG.*DICOM"),
+        (b"\x0e\x10\x43\x08\x78\6\0\0.FIT", "a", "Garmin.*RR intervals"),
+        (b"\1\2\3", "a.SCP", "SCP-ECG.*DICOM"),
+    ],
+)
+def test_formats_that_stay_unread_say_what_to_export(save, content, name, cause):
+    with pytest.raises(AfdlError, match=cause):
+        read(save(content + bytes(range(200)), name))

@@ -1,27 +1,24 @@
 """NumPy arrays: `.npy`, and `.npz` archives. Pickled objects are never loaded."""
 
 import math
-import re
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from tokenize import TokenError
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 
 from afdl.errors import AfdlError
 from afdl.printable import tidy_label
 from afdl.records.archive import member_names, open_member
-from afdl.records.channel_labels import ChannelType, fold
-from afdl.records.channels import Channel, find_lead, recording_of
-from afdl.records.interval_lists import recording_of_intervals
+from afdl.records.binary.arrays import recording_of_beats, recording_of_variables
+from afdl.records.channels import Channel, recording_of
+from afdl.records.interval_lists import are_beat_times
 from afdl.records.limits import MAX_CHANNELS, MAX_INTERVALS, MAX_NPZ_BYTES, check_count
 from afdl.records.recording import Recording, Signal
 from afdl.records.request import Request
 from afdl.records.streams import Interleaved
-from afdl.records.text.headings import is_time, names_intervals
-
-_RATE_KEY = re.compile(r"fs|sr|sfreq|hz|(sampl(e|ing)_?)?(rate|freq(uency)?)(_hz)?")
 
 
 def is_npy(head: bytes) -> bool:
@@ -45,12 +42,21 @@ def read_npy(path: Path, request: Request) -> Recording:
         signals = [
             Interleaved(name, offset_bytes + k * row_bytes, dtype, (columns, 1), 0) for k in range(rows)
         ]
-    return _recording(_channels("", signals, None), request)
+    names = [""] if len(signals) == 1 else [f"channel {k}" for k in range(len(signals))]
+    channels = [Channel(name, "", None, signal) for name, signal in zip(names, signals, strict=True)]
+    if len(channels) == 1 and are_beat_times(channels[0].signal[:3000]):
+        # A stream is single precision, which is too coarse for the times of a day's beats.
+        check_count(rows * columns, MAX_INTERVALS, "beats")
+        channels = [
+            replace(channels[0], signal=np.fromfile(name, dtype, rows * columns, offset=offset_bytes))
+        ]
+    return recording_of_beats(channels, request) or recording_of(channels, request)
 
 
 def read_npz(path: Path, request: Request) -> Recording:
     """Open one lead of the archive's arrays. A single number named `fs` or `rate_hz` is the rate."""
-    arrays, rate_hz, total_bytes = {}, None, 0
+    variables: dict[str, Any] = {}
+    total_bytes = 0
     for member in member_names(path):
         key = tidy_label(member.removesuffix(".npy"))
         with open_member(path, member) as file:
@@ -67,19 +73,8 @@ def read_npz(path: Path, request: Request) -> Recording:
                 content += block
         _check_size(shape, dtype, len(content))
         table = np.frombuffer(content, dtype).reshape(table_shape)
-        if table.size == 1 and _RATE_KEY.fullmatch(fold(key)):
-            rate_hz = float(table[0, 0])
-        elif table.size > 1 and not is_time(key):
-            arrays[key] = table.T if table.shape[0] >= table.shape[1] else table
-    if not arrays:
-        raise AfdlError("this NumPy archive holds no array of numbers with one or two axes; save one in it")
-    channels = [channel for key, table in arrays.items() for channel in _channels(key, list(table), rate_hz)]
-    check_count(len(channels), MAX_CHANNELS, "channels")
-    if request.lead is None and not request.intervals:
-        # Beat positions and labels are stored beside signals, and are much shorter.
-        longest = max(len(channel.signal) for channel in channels)
-        channels = [c for c in channels if c.kind == ChannelType.ECG or 2 * len(c.signal) > longest]
-    return _recording(channels, request)
+        variables[key] = float(table[0, 0]) if table.size == 1 else table
+    return recording_of_variables(variables, request)
 
 
 def _read_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
@@ -112,20 +107,3 @@ def _as_table(shape: tuple[int, ...]) -> tuple[int, int]:
     rows, columns = [*axes, 1, 1][:2]
     check_count(min(rows, columns), MAX_CHANNELS, "channels")
     return rows, columns
-
-
-def _channels(key: str, signals: list[Signal], rate_hz: float | None) -> list[Channel]:
-    names = [key] if len(signals) == 1 else [f"{key or 'channel'} {k}" for k in range(len(signals))]
-    return [Channel(name, "", rate_hz, signal) for name, signal in zip(names, signals, strict=True)]
-
-
-def _recording(channels: list[Channel], request: Request) -> Recording:
-    names = [channel.name for channel in channels]
-    named = [index for index, name in enumerate(names) if names_intervals(name)]
-    if not request.intervals and len(named) < len(names):
-        return recording_of(channels, request)
-    if request.lead is None and len(named or names) > 1:
-        raise AfdlError("it has several columns; pass --lead with the index of the RR intervals")
-    chosen = channels[(named or [0])[0] if request.lead is None else find_lead(request.lead, names, names)]
-    check_count(len(chosen.signal), MAX_INTERVALS, "intervals")
-    return recording_of_intervals(np.asarray(chosen.signal[:], np.float64), request)

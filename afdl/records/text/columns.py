@@ -7,11 +7,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from afdl.records.channel_labels import ChannelType, channel_type, millivolts_per
-from afdl.records.text.dialect import cell_kind
-from afdl.records.text.headings import is_index, is_time, names_intervals, seconds_per, unit_of
+from afdl.records.interval_lists import are_beat_times, interval_unit_s
+from afdl.records.text.dialect import cell_kind, split_columns
+from afdl.records.text.headings import (
+    is_index,
+    is_time,
+    names_beats,
+    names_intervals,
+    seconds_per,
+    step_s,
+    unit_of,
+)
 from afdl.records.text.layout import Layout
 from afdl.records.text.numerals import NumberColumn, bare, split_number
 from afdl.records.text.stamps import ClockColumn, epoch_moment, epoch_unit_s, is_date, parse_moment
+
+ROWS_TO_JUDGE_BY = 3000
 
 
 @dataclass(frozen=True)
@@ -36,6 +47,39 @@ class Roles:
     units: list[str]
     """Of every column."""
     start_time: datetime | None
+
+
+def first_cells(body: list[str], layout: Layout) -> list[list[str]]:
+    """The first rows of each column."""
+    filled = [line for line in body if line.strip()][:ROWS_TO_JUDGE_BY]
+    return split_columns("\n".join(filled) + "\n", layout.separator, len(layout.kinds))
+
+
+def find_beat_times(layout: Layout, cells: list[list[str]], are_asked_for: bool) -> TimeColumn | None:
+    """The column that lists the times of beats, in a table that holds nothing better.
+
+    Any log has times that rise unevenly, so they must stand alone, be named as beats, or be asked for.
+    """
+    if any(channel_type(each) == ChannelType.ECG and not names_beats(each) for each in layout.headings):
+        return None
+    numeric = [position for position, kind in enumerate(layout.kinds) if kind == "number"]
+    columns = {position: NumberColumn().convert(cells[position])[0] for position in numeric}
+    rising = [position for position in numeric if are_beat_times(columns[position])]
+    others = {k: values[np.isfinite(values)] for k, values in columns.items() if k not in rising}
+    if not rising or any(names_intervals(layout.headings[k]) for k in others):
+        return None
+    others = {k: values for k, values in others.items() if np.any(np.diff(values) != 1)}  # not row numbers
+    named = [position for position in rising if names_beats(layout.headings[position])]
+    are_alone = not others and "text" not in layout.kinds
+    are_beside_codes = all(np.isin(values, range(10)).all() for values in others.values())
+    is_beside_intervals = (
+        are_asked_for and any(map(interval_unit_s, others.values())) and not are_beside_codes
+    )
+    if not ((named and not is_beside_intervals) or are_alone or (are_asked_for and are_beside_codes)):
+        return None
+    # Seconds need no rate, as sample numbers do.
+    position = max(named or rising, key=lambda k: bool(np.nansum(columns[k] % 1)))
+    return TimeColumn(position, seconds_per(unit_of(layout.headings[position])), False, 0.0)
 
 
 def find_roles(layout: Layout, cells: list[list[str]]) -> Roles:
@@ -95,7 +139,7 @@ def _as_time(position: int, heading: str, unit: str, values: NDArray[np.float64]
     if not len(values) or names_intervals(heading) or millivolts_per(unit):
         return None
     steps = np.diff(values)
-    unit_s = seconds_per(unit) or epoch_unit_s(values[0])
+    unit_s = step_s(heading) or seconds_per(unit) or epoch_unit_s(values[0])
     # Jitter makes a clock step back now and then, but it never wanders as a signal does.
     travel, advance = np.abs(steps).sum(), abs(values[-1] - values[0])
     moving = steps[steps != 0]

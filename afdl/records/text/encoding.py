@@ -8,7 +8,7 @@ from typing import IO
 
 from afdl.errors import AfdlError
 from afdl.records.foreign import foreign_kind
-from afdl.records.limits import MAX_LINE_BYTES, check_count
+from afdl.records.limits import MAX_LINE_BYTES, MAX_LIST_BYTES, check_count
 from afdl.records.request import ACCEPTED
 
 BLOCK_BYTES = 2**21
@@ -62,6 +62,20 @@ def text_blocks(file: IO[bytes]) -> Iterator[str]:
         if newline:
             yield lines + newline
         content = following
+
+
+def whole_text(blocks: Iterator[str]) -> str:
+    """The blocks as one text, for a layout that cannot be read a piece at a time."""
+    parts, size = [], 0
+    for block in blocks:
+        parts.append(block)
+        check_count(size := size + len(block), MAX_LIST_BYTES, "characters in a layout that is read whole")
+    return "".join(parts)
+
+
+def decoded(content: bytes) -> str:
+    """Bytes as text, with nothing changed but the loss of a byte-order mark."""
+    return content.decode(_encoding(content), "replace").removeprefix("\ufeff")
 
 
 def _encoding(head: bytes) -> str:

@@ -2,13 +2,24 @@
 
 import re
 
-from afdl.records.channel_labels import fold, millivolts_per, words
+from afdl.records.channel_labels import fold, is_other_unit, millivolts_per, words
 
 _SECONDS = {
     **dict.fromkeys(["s", "sec", "secs", "second", "seconds", "sek", "sekunden", "seg", "秒"], 1.0),
-    **dict.fromkeys(["ms", "msec", "millis", "millisecond", "milliseconds", "millisekunden", "мс"], 1e-3),
-    **dict.fromkeys(["us", "μs", "usec", "micros", "microsecond", "microseconds"], 1e-6),
-    **dict.fromkeys(["ns", "nsec", "nanos", "nanosecond", "nanoseconds"], 1e-9),
+    **dict.fromkeys(
+        [
+            "ms",
+            "msec",
+            "msecs",
+            "millis",
+            "millisec",
+            "millisecs",
+        ],
+        1e-3,
+    ),
+    **dict.fromkeys(["millisecond", "milliseconds", "millisekunden", "мс"], 1e-3),
+    **dict.fromkeys(["us", "μs", "usec", "microsec", "micros", "microsecond", "microseconds"], 1e-6),
+    **dict.fromkeys(["ns", "nsec", "nanosec", "nanos", "nanosecond", "nanoseconds"], 1e-9),
     **dict.fromkeys(["min", "minutes"], 60.0),
     **dict.fromkeys(["h", "hours"], 3600.0),
 }
@@ -17,13 +28,13 @@ _TIME = re.compile(
     r"|zaman|время|час|時間|时间|時刻|시간"
 )
 _INDEX = re.compile(r"n|nr|no|num|number|i|idx|index|row|samples?|seq|nseq|sequence|counter|frame|unnamed|0")
-_INTERVAL = re.compile(r"rri?s?|ibis?|nni?|ppi|rr\w?interv\w*|interbeat|rrms")
+_INTERVAL = re.compile(r"rri?s?|ibis?|nni?|ppi|rr\w?interv\w*|interbeat|rr(s?ms|data|values?|series|list)")
 
 
 def unit_of(heading: str) -> str:
     """The unit in a heading such as `ECG (mV)`, `ecg_uV` or `time/ms`; empty if it has none."""
     heading = re.sub(r"(?i)\b([mnuµμ]) v\b", r"\1V", re.sub("[?\ufffd]V", "uV", heading))
-    parts = re.sub(r"\b(milli|micro|nano) (?=volt|second)", r"\1", " ".join(words(heading))).split()
+    parts = re.sub(r"\b(milli|micro|nano) (?=volt|sec|s\b)", r"\1", " ".join(words(heading))).split()
     bracketed = [text.strip() for text in re.findall(r"[(\[]([^)\]]*)[)\]]", heading)]
     # A lone V is the chest lead, unless it is in brackets.
     is_chest_lead = not bracketed and parts[:1] in (["v"], ["lead"], ["ecg"])
@@ -42,6 +53,26 @@ def is_unit(cell: str) -> bool:
     """Whether a cell holds a unit and nothing else."""
     unit = cell.strip("()[] ")
     return bool(millivolts_per(unit) or seconds_per(unit) or re.match(r"(hh:)?mm:ss|a\.?u\.?$", fold(unit)))
+
+
+def is_any_unit(cell: str) -> bool:
+    """Like `is_unit`, but also for a unit of neither voltage nor time, or a step such as `4 ms`."""
+    unit = cell.strip("()[] ")
+    return (
+        is_unit(cell) or is_other_unit(unit) or fold(unit) in ("nu", "adu", "pm") or bool(step_s(f"({unit})"))
+    )
+
+
+def step_s(heading: str) -> float | None:
+    """The seconds that one count stands for, under a heading such as `sample interval (0.004 sec)`."""
+    step = re.search(r"[(\[]\s*(\d+(?:[.,]\d+)?)\s*([^\W\d]+)\s*[)\]]", heading)
+    unit_s = seconds_per(step[2]) if step else None
+    return float(step[1].replace(",", ".")) * unit_s if step and unit_s else None
+
+
+def names_beats(heading: str) -> bool:
+    """Whether a heading names the times or sample numbers of beats."""
+    return bool(re.search(r"\b(r ?)?(peaks?|beats?|qrs|locs)\b|\br (wave|time)", " ".join(words(heading))))
 
 
 def is_time(heading: str) -> bool:

@@ -9,7 +9,7 @@ from afdl.records.channel_labels import ChannelType, channel_type, millivolts_pe
 from afdl.records.limits import MAX_CHANNELS, check_count
 from afdl.records.request import ACCEPTED
 from afdl.records.text.dialect import ONE_COLUMN, SPACES, CellKind, cell_kind, find_separator, split_line
-from afdl.records.text.headings import is_index, is_time, is_unit, names_intervals, unit_of
+from afdl.records.text.headings import is_any_unit, is_index, is_time, is_unit, names_intervals, unit_of
 from afdl.records.text.numerals import bare, is_missing
 
 _SAMPLED_ROWS = 200
@@ -100,10 +100,11 @@ def _headings(above: list[str], separator: str, width: int) -> tuple[list[str], 
         if cells is None:
             continue
         titles = _heading_cells(above[-2 - skipped], separator, width) if len(above) > skipped + 1 else None
-        if titles and sum(map(is_unit, cells)) >= max(1, sum(not is_missing(cell) for cell in cells) - 1):
+        if titles and sum(map(is_any_unit, cells)) >= max(1, sum(not is_missing(cell) for cell in cells) - 1):
             units = cells + [""] * len(titles)
             cells = [
-                f"{t} ({u.strip('()[]')})" if is_unit(u) else t for t, u in zip(titles, units, strict=False)
+                f"{t} ({u.strip('()[]')})" if is_any_unit(u) else t
+                for t, u in zip(titles, units, strict=False)
             ]
             return cells, 0 if skipped else 2
         return cells, 0 if skipped else 1
@@ -154,7 +155,7 @@ def _is_setting(cells: list[str]) -> bool:
     """Whether a line is a key and its value, such as `Unit,mV`."""
     if len(cells) < 2 or not cells[0] or cells[0][-1].isdigit():
         return False
-    if is_time(cells[0]) or is_index(cells[0]) or is_unit(cells[0]):
+    if is_time(cells[0]) or is_index(cells[0]) or is_any_unit(cells[0]):
         return False
     is_value = re.fullmatch(r"\d[\d.,/: -]+(h\w*z)?", cells[1], re.IGNORECASE)
     return bool(is_value) or is_unit(cells[1])

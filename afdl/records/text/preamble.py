@@ -25,9 +25,10 @@ _NOT_RATE = re.compile(
     r"filt|notch|pass\b|mains|band|cut|power ?line|line freq|\b[hl]pf?\b"
     r"|bpm|/min|\d ?[-~] ?\d+ ?hz|\b[56]0 ?hz"
 )
-_NOT_START = re.compile(r"birth|born|dob|geb|naiss|naci|nasc|生|생|рожд|export|print|\bend|stop|durat|dauer")
+NOT_START = re.compile(r"birth|born|dob|geb|naiss|naci|nasc|生|생|рожд|export|print|\bend|stop|durat|dauer")
 _START = re.compile(r"record|start|creat|acqui|begin|aufzeichn")
-_KEY_AND_VALUE = re.compile(r"(.*?)(?:[,;\t|=]|:(?!\d\d)|(?<!\d):)(.*)")
+_KEY_AND_VALUE = re.compile(r"(.*?)(?::=|[,;\t|=]|:(?!\d\d)|(?<!\d):)(.*)")
+_LABELS_KEY = re.compile(r"labels|(channel|signal|column) ?(name|label|title)s|signals|columns")
 _LEAD_KEY = re.compile(r"lead|ableitung|deriva|afleiding|avledning|リード|誘導|导联|導程|유도|отведение")
 
 
@@ -41,6 +42,8 @@ class Preamble:
     start_time: datetime | None = None
     intervals: bool = False
     headings: tuple[str, ...] = ()
+    labels: tuple[str, ...] = ()
+    """Of the signals, where a line lists them."""
 
 
 def read_preamble(lines: list[str]) -> Preamble:
@@ -61,6 +64,7 @@ def read_preamble(lines: list[str]) -> Preamble:
         start_time=_start_time(lines, pairs),
         intervals=any(names_intervals(line) for line in lines if not re.search(r"\d", line))
         and not millivolts_per(unit),
+        labels=next((_listed(value) for key, value in pairs if _LABELS_KEY.fullmatch(fold(key))), ()),
     )
 
 
@@ -103,6 +107,10 @@ def _rate_by_form(pairs: list[tuple[str, str]]) -> float | None:
     return rates[0] if len(rates) == 1 else None
 
 
+def _listed(value: str) -> tuple[str, ...]:
+    return tuple(map(bare, re.split(r"[,;\t|]", value.strip("[]"))))
+
+
 def _lead(pairs: list[tuple[str, str]]) -> str:
     for key, value in pairs:
         # In any language, the value repeats the key and adds the lead.
@@ -115,7 +123,7 @@ def _lead(pairs: list[tuple[str, str]]) -> str:
 
 def _start_time(lines: list[str], pairs: list[tuple[str, str]]) -> datetime | None:
     """A birth date has no time of day, so only values with one are looked at."""
-    pairs = [(fold(key), value) for key, value in pairs if not _NOT_START.search(fold(key))]
+    pairs = [(fold(key), value) for key, value in pairs if not NOT_START.search(fold(key))]
     days = [value for key, value in pairs if is_date(value) and re.fullmatch(r"(\w+ )?(date|datum)", key)]
     found = None
     for key, value in [*pairs, *(("", line) for line in lines if line[:1].isdigit())]:

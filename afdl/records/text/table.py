@@ -1,6 +1,7 @@
 """Text tables of ECG samples or RR intervals, from any device or spreadsheet."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import replace
 from datetime import datetime, timedelta
 from itertools import chain
@@ -11,17 +12,16 @@ import numpy as np
 from afdl.errors import AfdlError
 from afdl.records.channel_labels import ChannelType, channel_type, millivolts_per, without_names
 from afdl.records.channels import Channel, find_lead, recording_of
-from afdl.records.interval_lists import interval_unit_s, recording_of_intervals
-from afdl.records.limits import MAX_INTERVALS, check_count
+from afdl.records.interval_lists import interval_unit_s, recording_of_beat_times, recording_of_intervals
+from afdl.records.limits import MAX_DURATION_S, MAX_INTERVALS, check_count
 from afdl.records.recording import Recording
 from afdl.records.request import ACCEPTED, Request
 from afdl.records.streams import BLOCK_SAMPLES
-from afdl.records.text.columns import Roles, find_roles
+from afdl.records.text.columns import ROWS_TO_JUDGE_BY, Roles, find_beat_times, find_roles, first_cells
 from afdl.records.text.dialect import (
     has_quoted_rows,
     has_split_fractions,
     join_fractions,
-    split_columns,
     unquote_rows,
 )
 from afdl.records.text.encoding import text_blocks
@@ -29,41 +29,52 @@ from afdl.records.text.headings import is_index, is_time, names_intervals, secon
 from afdl.records.text.layout import Layout, find_layout
 from afdl.records.text.preamble import Preamble, read_preamble, stated_rate
 from afdl.records.text.rows import Rows, read_rows
-from afdl.records.text.sample_lists import holds_lists, read_lists
 from afdl.records.text.time_axis import place_timed, place_untimed
-
-_ROWS_TO_JUDGE_BY = 3000
 
 
 def read_table(file: IO[bytes], request: Request) -> Recording:
     """Read the table in a binary file object, from start to end, once."""
-    blocks = text_blocks(file)
+    return read_text_table(text_blocks(file), request)
+
+
+def read_text_table(blocks: Iterator[str], request: Request, preamble: Preamble | None = None) -> Recording:
+    """Read a table from blocks of whole lines. `preamble` stands in for any lines above it."""
     head = next(blocks)
-    if holds_lists(head):
-        return read_lists(chain([head], blocks), request)
-    if request.part not in (None, "1"):
-        raise AfdlError("it holds only one recording; name the file alone")
     if has_quoted_rows(head):
         head, blocks = unquote_rows(head), map(unquote_rows, blocks)
     if has_split_fractions(head):
         head, blocks = join_fractions(head), map(join_fractions, blocks)
     lines = head.split("\n")[:-1]
     layout = find_layout(lines)
-    preamble = read_preamble(layout.preamble)
+    preamble = preamble or read_preamble(layout.preamble)
     if len(preamble.headings) == len(layout.kinds):
         layout = replace(layout, headings=list(preamble.headings))
     body = lines[layout.first_row :]
-    filled = [line for line in body if line.strip()][:_ROWS_TO_JUDGE_BY]
-    roles = find_roles(layout, split_columns("\n".join(filled) + "\n", layout.separator, len(layout.kinds)))
+    blocks, header = chain(["\n".join(body) + "\n"], blocks), set(lines[: layout.first_row])
+    cells = first_cells(body, layout)
+    if request.lead is None and (beat_times := find_beat_times(layout, cells, request.intervals)):
+        stamps = read_rows(blocks, layout, Roles(beat_times, [], [], None), header).stamps
+        assert stamps is not None
+        check_count(len(stamps), MAX_INTERVALS, "beats")
+        asked = replace(request, rate_hz=preamble.rate_hz or request.rate_hz)
+        recording = recording_of_beat_times(stamps[:], asked, beat_times.unit_s or seconds_per(preamble.unit))
+        return replace(recording, start_time=recording.start_time or preamble.start_time)
+    roles = find_roles(layout, cells)
     if not roles.signals:
         raise AfdlError(f"it is a table of times or row numbers, with no ECG channel; {ACCEPTED}")
-    rows = read_rows(chain(["\n".join(body) + "\n"], blocks), layout, roles, set(lines[: layout.first_row]))
+    if len(preamble.labels) == len(roles.signals) and not any(layout.headings):
+        labels = dict(zip(roles.signals, preamble.labels, strict=True))
+        layout = replace(layout, headings=[labels.get(position, "") for position in range(len(layout.kinds))])
+    rows = read_rows(blocks, layout, roles, header)
     if roles.time and not roles.time.counts_rows:
         rows, roles = _oldest_first(rows, roles)
     channels = _channels(layout, roles, preamble, rows)
     start_time = _start_time(roles.start_time, preamble.start_time)
     if (column := _interval_column(channels, preamble, request)) is not None:
-        return replace(_intervals(rows, roles, column, request), start_time=start_time)
+        recording = _intervals(rows, roles, column, request)
+        if start_time and roles.start_time is None:
+            start_time += timedelta(seconds=_lead_in_s(rows, roles, recording))
+        return replace(recording, start_time=start_time or recording.start_time)
     stated_hz = preamble.rate_hz if preamble.rate_hz is not None else stated_rate(layout.headings)
     if request.lead is None and all(channel.kind == ChannelType.OTHER for channel in channels):
         return recording_of(channels, request)  # Its message is more use than one about the times.
@@ -111,7 +122,7 @@ def _only_mentions_ecg(line: str) -> bool:
 def _oldest_first(rows: Rows, roles: Roles) -> tuple[Rows, Roles]:
     """Turn round a table that lists its newest row first."""
     assert rows.stamps is not None and roles.time is not None
-    steps = np.diff(rows.stamps[:_ROWS_TO_JUDGE_BY])
+    steps = np.diff(rows.stamps[:ROWS_TO_JUDGE_BY])
     if np.sum(steps < 0) <= 2 + 10 * np.sum(steps > 0):
         return rows, roles
     stamps = rows.stamps.reversed()
@@ -150,3 +161,12 @@ def _intervals(rows: Rows, roles: Roles, column: int, request: Request) -> Recor
     if roles.time and rows.stamps is not None and not roles.time.counts_rows:
         return recording_of_intervals(values, request, rows.stamps[:], roles.time.unit_s)
     return recording_of_intervals(np.insert(values, rows.missing_rows(), np.nan), request)
+
+
+def _lead_in_s(rows: Rows, roles: Roles, recording: Recording) -> float:
+    """From the moment that the times count from, to the first beat: the start of the first interval."""
+    if rows.stamps is None or not (roles.time and roles.time.unit_s) or recording.beats is None:
+        return 0.0
+    first_interval_s = np.ptp(recording.beats[:2]) / recording.rate_hz
+    lead_in_s = round(float(rows.stamps[:1][0] * roles.time.unit_s - first_interval_s), 3)
+    return lead_in_s if 0 < lead_in_s < MAX_DURATION_S else 0.0

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from afdl.errors import AfdlError
-from afdl.records.limits import check_gaps
+from afdl.records.limits import MIN_RATE_HZ, check_gaps
 from afdl.records.recording import Signal
 from afdl.records.request import RATE_TOLERANCE, Request
 from afdl.records.streams import BLOCK_SAMPLES, Gapped, Spool
@@ -60,13 +60,29 @@ def place_timed(stamps: Spool, column: TimeColumn, stated_hz: float | None, requ
         raise
     known_hz = stated_hz or request.rate_hz
     unit_s = column.unit_s or _likely_unit_s(timing.period, known_hz)
-    rate_hz = _tidy_rate(timing, unit_s, len(stamps), known_hz)
     warnings: tuple[str, ...] = ()
+    if known_hz and 1 / (timing.period * unit_s) < MIN_RATE_HZ:
+        likely_s = _likely_unit_s(timing.period, known_hz)
+        if likely_s != unit_s and abs(timing.period * likely_s * known_hz - 1) < 0.05:
+            unit_s = likely_s
+            warnings = (
+                f"its times fit {known_hz:g} Hz in another unit than their own, and were read in that",
+            )
+    rate_hz = _tidy_rate(timing, unit_s, len(stamps), known_hz)
     if stated_hz and abs(stated_hz / rate_hz - 1) > RATE_TOLERANCE:
-        warnings = (
+        warnings += (
             f"the header gives a rate of {stated_hz:g} Hz; its times give {rate_hz:g} Hz, which is used",
         )
     return TimeAxis(rate_hz, timing.gap_rows, timing.gap_lengths * unit_s * rate_hz, warnings)
+
+
+def place_stamps(
+    stamps: NDArray, unit_s: float | None, stated_hz: float | None, request: Request
+) -> TimeAxis:
+    """Like `place_timed`, for stamps in memory, one for each sample."""
+    spool = Spool(np.float64, 2**27)
+    spool.append(stamps)
+    return place_timed(spool, TimeColumn(0, unit_s, False, 1.0), stated_hz, request)
 
 
 def _is_still(stamps: NDArray[np.float64]) -> bool:

@@ -168,7 +168,7 @@ def _parse(lines: list[str], name: str) -> Header:
     if rate_hz < 0:
         raise AfdlError(f"the header {name} gives a negative rate, {rate_hz:g} Hz")
     check_rate(rate_hz, for_ecg=False)
-    record = Header(rate_hz, _whole(fields[3]) if len(fields) > 3 else 0, _start_time(fields[4:6]))
+    record = Header(rate_hz, _whole(fields[3]) if len(fields) > 3 else 0, start_time(fields[4:6]))
     listed = [line.split() for line in lines[1 : count + 1]]
     if segments:
         return replace(record, segments=tuple(Segment(line[0], _whole(line[1])) for line in listed))
@@ -211,7 +211,9 @@ def _whole(text: str) -> int:
     return number
 
 
-def _start_time(fields: list[str]) -> datetime | None:
+def start_time(fields: list[str]) -> datetime | None:
+    """The moment that a base time and a base date give."""
+
     def first(*layouts: str) -> datetime | None:
         for field in fields:
             for layout in layouts:

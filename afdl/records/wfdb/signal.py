@@ -112,8 +112,8 @@ class WfdbSignal(Stream):
             return stored.view(_OFFSET_BINARY[self._format]).astype(np.int32) - 2 ** (8 * size // 6 - 1)
         triples = np.append(stored, np.zeros(-len(stored) % 3, np.uint8)).reshape(-1, 3)
         if self._format == "24":
-            low, middle, high = triples.T.astype(np.int32)
-            return (low << 8 | middle << 16 | high << 24) >> 8
+            least, middle, most = triples.T.astype(np.int32)
+            return (least << 8 | middle << 16 | most << 24) >> 8
         low, nibbles, other_low = triples.T.astype(np.int16)
         pairs = np.column_stack((low | nibbles << 12 >> 4, other_low | nibbles >> 4 << 12 >> 4))
         return pairs.ravel()[lead_in : lead_in + stop - start]

@@ -1,0 +1,1 @@
+"""Text that a device or its program lays out in its own way."""

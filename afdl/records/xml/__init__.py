@@ -1,0 +1,1 @@
+"""ECG in XML: HL7 aECG and GE's exports."""
