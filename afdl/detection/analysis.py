@@ -1,30 +1,38 @@
 """From any detector's track to episodes, burden, heart rate and a verdict."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from afdl.detection.decoding import decode, log_odds, sigmoid
+from afdl.detection.decoding import decode, log_odds, sigmoid, strongest_run
+from afdl.detection.other_rhythms import other_reasons
+from afdl.detection.pauses import PAUSE_S, find_pauses
 from afdl.detection.plausibility import checked
 from afdl.detection.readable import SHORTEST_READABLE_S, unreadable_time
-from afdl.detection.result import CLINICAL_EPISODE_S, Result, Verdict, is_clinical
-from afdl.detection.spans import Spans, as_tuple, complement, covered, merged, where
+from afdl.detection.result import CLINICAL_EPISODE_S, Result, is_clinical
+from afdl.detection.spans import Spans, as_tuple, complement, contains, covered, merged, where
 from afdl.detection.track import Detector, Progress, Track
+from afdl.detection.ventricular import find_fibrillation, find_tachycardia
 from afdl.records.limits import check_rate
 from afdl.records.recording import Recording
-from afdl.signal.beat_stream import intervals_before, stream_beats
+from afdl.signal.beat_stream import stream_beats
 
 # In log odds times seconds. A new episode needs six seconds of sure AF, or longer if less sure; and more
 # from intervals alone, in which a burst of extra beats looks the same.
 _SWITCH_COST, _SWITCH_COST_WITHOUT_SIGNAL = 12.0, 30.0
+_EVIDENCE_SCALE = 20.0  # the evidence, over the least that is believed, that is worth one of log odds
+_TIMES_NAMED = 5
 
 
 def analyse(recording: Recording, detector: Detector, progress: Progress | None = None) -> Result:
     """The verdict is `af` when there is a clinical episode, or when most of the readable time is AF."""
     if recording.signal is not None:
         check_rate(recording.rate_hz, recording.source)
-    result = checked(recording, conclude(recording, detector.track(recording, progress)))
+    result = conclude(recording, detector.track(recording, progress))
+    # Fibrillating ventricles have no plausible beats to be checked.
+    result = result if result.ventricular else checked(recording, result)
     if progress:
         progress(1.0)
     return result
@@ -32,13 +40,33 @@ def analyse(recording: Recording, detector: Detector, progress: Progress | None 
 
 def conclude(recording: Recording, track: Track) -> Result:
     """The result that `track` amounts to."""
+    beats_s, unreadable, pauses = _beats_and_gaps(recording, track)
+    fibrillation = find_fibrillation(recording, beats_s, unreadable)
+    result, is_abnormal = _with_af(recording, track, beats_s, merged(unreadable, fibrillation))
+
+    ventricular = fibrillation
+    if recording.signal is not None and result.beat_types is not None:
+        is_wide = (result.beat_types == "V") & ~contains(merged(result.episodes), result.beats_s)
+        ventricular = merged(fibrillation, find_tachycardia(result.beats_s, is_wide, result.duration_s))
+    result = replace(
+        result,
+        pauses=as_tuple(pauses[~contains(merged(result.unreadable), pauses.mean(axis=1))]),
+        ventricular=as_tuple(ventricular),
+        warnings=(*result.warnings, *_cautions(recording, result, ventricular)),
+    )
+    if result.verdict in ("af", "unreadable") and not result.ventricular:
+        return result
+    reasons = other_reasons(result, is_abnormal)
+    return replace(result, verdict="other" if reasons else "normal", other_reasons=reasons, reason=None)
+
+
+def _with_af(
+    recording: Recording, track: Track, beats_s: NDArray[np.float64], unreadable: Spans
+) -> tuple[Result, bool]:
+    """The result as far as AF goes, and whether the model takes the rest for an abnormal rhythm."""
     duration_s = recording.duration_s
-    beats_s, unreadable = _beats_and_unreadable(recording, track)
     readable = complement(unreadable, duration_s)
     readable_s = _total_s(readable)
-    beats_s = beats_s[
-        np.searchsorted(readable[:, 0], beats_s, "right") > np.searchsorted(readable[:, 1], beats_s)
-    ]
     nothing = Result(
         source=recording.source,
         duration_s=duration_s,
@@ -53,49 +81,85 @@ def conclude(recording: Recording, track: Track) -> Result:
         lead=recording.lead,
         start_time=recording.start_time,
         warnings=recording.warnings,
+        beat_types=None if track.beat_types is None else track.beat_types[:0],
+        leads_used=(recording.lead, *track.other_leads) if recording.lead else track.other_leads,
     )
     judged_s = covered(readable, track.edges_s) * np.isfinite(track.probability)
     if not judged_s.sum() > 0:
-        return replace(nothing, reason=_why_unreadable(duration_s, readable_s))
+        return replace(nothing, reason=_why_unreadable(duration_s, readable_s)), False
 
     logits = log_odds(track.probability)
-    switch_cost = _SWITCH_COST_WITHOUT_SIGNAL if recording.signal is None else _SWITCH_COST
-    in_af = decode(logits - log_odds(track.threshold), judged_s, switch_cost)
-    not_af = merged(complement(where(in_af, track.edges_s).round(3), duration_s), unreadable)
-    episodes = complement(not_af, duration_s)
+    usual_cost = _SWITCH_COST_WITHOUT_SIGNAL if recording.signal is None else _SWITCH_COST
+    margins = logits - log_odds(track.threshold)
+    in_af = decode(margins, judged_s, usual_cost if track.switch_cost is None else track.switch_cost)
+    af_log_odds = _likeliest_span(logits, judged_s)
+    if track.least_evidence:
+        surplus = strongest_run(margins, judged_s) - track.least_evidence
+        in_af &= surplus > 0
+        af_log_odds = min(af_log_odds, surplus / _EVIDENCE_SCALE)
+    af_time = where(in_af, track.edges_s)
+    episodes = complement(merged(complement(af_time.round(3), duration_s), unreadable), duration_s)
     episodes = episodes[episodes[:, 1] - episodes[:, 0] > 0.01]  # not what rounding leaves at the end
     burden = min(_total_s(episodes) / readable_s, 1.0)
 
-    verdict: Verdict = "normal"
-    if burden > 0.5 or any(map(is_clinical, as_tuple(episodes))):
-        verdict = "af"
-    elif (
-        len(episodes)
-        or _mean(log_odds(0.0 if track.other_probability is None else track.other_probability), judged_s) > 0
-    ):
-        verdict = "other"
-    intervals_s = intervals_before(beats_s, unreadable)
-    return replace(
+    is_readable = np.searchsorted(readable[:, 0], beats_s, "right") > np.searchsorted(readable[:, 1], beats_s)
+    beats_s, beat_types = beats_s[is_readable], track.beat_types
+    if beat_types is not None:  # in AF no beat is early from the atria
+        beat_types = beat_types[is_readable]
+        beat_types[(beat_types == "S") & contains(af_time, beats_s)] = "N"
+    intervals_s = np.diff(beats_s)[covered(unreadable, beats_s) < 1e-6]
+    other = track.other_probability
+    result = replace(
         nothing,
-        verdict=verdict,
-        af_probability=float(sigmoid(_likeliest_span(logits, judged_s))),
+        verdict="af" if burden > 0.5 or any(map(is_clinical, as_tuple(episodes))) else "normal",
+        af_probability=float(sigmoid(af_log_odds)),
         af_burden=burden,
-        heart_rate_bpm=float(60 / intervals_s[intervals_s > 0].mean(dtype=float))
-        if intervals_s.any()
-        else None,
+        heart_rate_bpm=float(60 / intervals_s.mean()) if len(intervals_s) else None,
         episodes=as_tuple(episodes),
         unreadable=as_tuple(unreadable),
         beats_s=beats_s,
+        beat_types=beat_types,
     )
+    return result, other is not None and _mean(log_odds(other), judged_s) > 0
 
 
-def _beats_and_unreadable(recording: Recording, track: Track) -> tuple[NDArray[np.float64], Spans]:
+def _beats_and_gaps(recording: Recording, track: Track) -> tuple[NDArray[np.float64], Spans, Spans]:
+    """Beats, unreadable time and pauses."""
     if track.beats_s is not None:
-        return track.beats_s, merged(track.unreadable)
+        return track.beats_s, merged(track.unreadable), np.array(track.pauses).reshape(-1, 2)
     pieces = [(piece.beats_s, piece.gaps_s) for piece in stream_beats(recording)]
     beats_s = np.concatenate([np.zeros(0), *(beats_s for beats_s, _ in pieces)])
     gaps_s = merged(track.unreadable, *(gaps_s for _, gaps_s in pieces))
-    return beats_s, unreadable_time(beats_s, gaps_s, recording.duration_s)
+    pauses = find_pauses(recording, beats_s, gaps_s)
+    return beats_s, unreadable_time(beats_s, gaps_s, recording.duration_s, pauses), pauses
+
+
+def _cautions(recording: Recording, result: Result, ventricular: Spans) -> Iterator[str]:
+    if len(ventricular):
+        times = [
+            f"from {_clock(start_s)} to {_clock(end_s)}" for start_s, end_s in ventricular[:_TIMES_NAMED]
+        ]
+        more = (
+            f" and {len(ventricular) - _TIMES_NAMED:,} more times" if len(ventricular) > _TIMES_NAMED else ""
+        )
+        yield (
+            "The signal looks like ventricular fibrillation, flutter or sustained ventricular tachycardia "
+            f"{', '.join(times)}{more}, counted from the start. These can kill, and artefact can mimic them: "
+            "have that ECG read at once."
+        )
+    if recording.signal is None:
+        beats_s = result.beats_s
+        is_long = (np.diff(beats_s) >= PAUSE_S) & (covered(merged(recording.gaps), beats_s) < 1e-6)
+        if is_long.any():
+            yield (
+                f"Intervals of {PAUSE_S:g} s or more: {is_long.sum():,}, the first at "
+                f"{_clock(beats_s[is_long.argmax()])}. Only the ECG can tell a pause from missed beats."
+            )
+
+
+def _clock(time_s: float) -> str:
+    minutes, seconds = divmod(int(time_s), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
 
 
 def _likeliest_span(logits: NDArray[np.float64], judged_s: NDArray[np.float64]) -> float:

@@ -1,22 +1,29 @@
 """Running a network that judges every beat over a recording of any length, in bounded memory."""
 
+import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from afdl.detection.decoding import decode, sigmoid
+from afdl.detection.leads import NOISE, Reading, combine
+from afdl.detection.pauses import find_pauses
 from afdl.detection.readable import is_buried, spread_noise, unreadable_time
 from afdl.detection.result import CLINICAL_EPISODE_S
-from afdl.detection.spans import as_tuple, merged, where
+from afdl.detection.spans import as_tuple, contains, merged, where
 from afdl.detection.track import Progress, Track
 from afdl.records.recording import Recording, Samples
 from afdl.signal.beat_stream import WAVE_LENGTH, intervals_before, stream_beats
 from afdl.signal.runtime import map_in_order
 
 BeatLogits = Callable[[Samples, Samples, NDArray[np.int64]], Samples]
-"""Waves, intervals and run numbers, to (beats, 3) log odds of AF, of another rhythm and of noise."""
+"""Waves, intervals and run numbers, to log odds of AF, another rhythm, noise, an S beat and a V beat."""
+OUTPUTS = {1: 3, 2: 5}
+"""How many of those columns each export format has."""
 
 CONTEXT_BEATS = 112
 """At least the network's reach, so that where a chunk ends makes no difference."""
@@ -25,6 +32,11 @@ _CHUNKS_AT_ONCE = 16
 _NOISE_SWITCH_COST = 4.0
 _AGAINST_AF, _TOWARDS_NOISE = 0.4, 1.0  # log odds, for a strip of 15 s and for one of up to _STRIP_S
 _STRIP_S = 60.0
+_LEADS_OF_STRIP, _LEADS_OF_HOLTER = 8, 3
+_BEAT_TYPE_LOGITS = np.array([0.0, 0.0], np.float32)
+# In log odds times seconds: the cost of a change of rhythm, and the evidence that a recording's strongest
+# episode needs for each factor of e in its length past a minute, as more time gives more chances to err.
+_COSTS, _COSTS_WITHOUT_SIGNAL = (12.0, 8.0), (20.0, 25.0)
 
 
 class Judged(NamedTuple):
@@ -34,22 +46,62 @@ class Judged(NamedTuple):
     buried: NDArray[np.bool_]
 
 
-def track_beats(network: BeatLogits, recording: Recording, progress: Progress | None = None) -> Track:
-    """A cell for each beat, reaching halfway to its neighbours."""
-    return to_track(judge_beats(network, recording, progress), recording)
+def track_beats(
+    network: BeatLogits, recording: Recording, progress: Progress | None = None, version: int = 1
+) -> Track:
+    """A cell for each beat, reaching halfway to its neighbours. `version` is the network's export format."""
+    most = (
+        1 if version == 1 else _LEADS_OF_STRIP if recording.duration_s <= 2 * _STRIP_S else _LEADS_OF_HOLTER
+    )
+    others = recording.other_leads[: most - 1]
+    leads = [recording, *(replace(recording, samples=None, stream=lead.signal) for lead in others)]
+    readings = []
+    for done, lead in enumerate(leads):
+        of_lead = progress and partial(_report, progress, done, len(leads))
+        readings.append(read_lead(judge_beats(network, lead, of_lead), lead))
+    track = _track(combine(readings, recording.duration_s), recording, version)
+    return replace(track, other_leads=tuple(lead.name for lead in others))
 
 
-def to_track(judged: Judged, recording: Recording) -> Track:
+def to_track(judged: Judged, recording: Recording, version: int = 1) -> Track:
+    return _track(read_lead(judged, recording), recording, version)
+
+
+def read_lead(judged: Judged, recording: Recording) -> Reading:
+    """One lead's logits, with its unreadable time and its pauses."""
     beats_s, logits, gaps_s, buried = judged
     duration_s = recording.duration_s
     logits = with_caution(logits, duration_s)
-    edges_s = np.concatenate([[0], (beats_s[1:] + beats_s[:-1]) / 2, [duration_s]])[: len(beats_s) + 1]
+    gaps_s = merged(gaps_s)
     if recording.signal is not None:
-        noisy = decode(logits[:, 2], np.diff(edges_s).clip(max=2), _NOISE_SWITCH_COST)
+        edges_s = _edges_s(beats_s, duration_s)
+        noisy = decode(logits[:, NOISE], np.diff(edges_s).clip(max=2), _NOISE_SWITCH_COST)
         gaps_s = merged(gaps_s, where(spread_noise(noisy, buried, beats_s), edges_s))
-    af, other = sigmoid(logits[:, :2].T).astype(np.float32)
-    unreadable = as_tuple(unreadable_time(beats_s, gaps_s, duration_s))
-    return Track(edges_s, af, other_probability=other, beats_s=beats_s, unreadable=unreadable)
+    pauses = find_pauses(recording, beats_s, gaps_s)
+    unreadable = unreadable_time(beats_s, gaps_s, duration_s, pauses)
+    return Reading(beats_s, logits, unreadable, pauses[~contains(unreadable, pauses.mean(axis=1))])
+
+
+def _track(reading: Reading, recording: Recording, version: int) -> Track:
+    beats_s, logits, unreadable, pauses = reading
+    af, other = sigmoid(logits[:, :NOISE].T).astype(np.float32)
+    edges_s = _edges_s(beats_s, recording.duration_s)
+    track = Track(edges_s, af, 0.5, other, beats_s, as_tuple(unreadable), as_tuple(pauses))
+    if version == 1:
+        return track
+    early, ventricular = (logits[:, NOISE + 1 :] - _BEAT_TYPE_LOGITS).T
+    beat_types = np.where(ventricular > np.maximum(early, 0), "V", np.where(early > 0, "S", "N"))
+    switch_cost, doubt = _COSTS_WITHOUT_SIGNAL if recording.signal is None else _COSTS
+    least_evidence = doubt * math.log(max(recording.duration_s / _STRIP_S, 1))
+    return replace(track, beat_types=beat_types, switch_cost=switch_cost, least_evidence=least_evidence)
+
+
+def _edges_s(beats_s: NDArray[np.float64], duration_s: float) -> NDArray[np.float64]:
+    return np.concatenate([[0], (beats_s[1:] + beats_s[:-1]) / 2, [duration_s]])[: len(beats_s) + 1]
+
+
+def _report(progress: Progress, done: int, leads: int, share: float) -> None:
+    progress((done + share) / leads)
 
 
 def with_caution(logits: Samples, duration_s: float) -> Samples:
@@ -57,29 +109,27 @@ def with_caution(logits: Samples, duration_s: float) -> Samples:
 
     Under 30 s a few extra beats can pass for AF. What falls short of AF for that reason is still not normal.
     """
-    af, other, noise = logits.T
+    af, other, noise, *beat_types = logits.T
     duration_s = max(duration_s, 1.0)
     against_af = _AGAINST_AF * max(CLINICAL_EPISODE_S / duration_s - 1, 0)
     towards_noise = _TOWARDS_NOISE * min(_STRIP_S / duration_s, 1)
-    return np.stack([af - against_af, np.maximum(other, af), noise + towards_noise], 1)
+    return np.stack([af - against_af, np.maximum(other, af), noise + towards_noise, *beat_types], 1)
 
 
 def judge_beats(network: BeatLogits, recording: Recording, progress: Progress | None = None) -> Judged:
     """Every beat's logits. Waves are held only until their beats have been judged."""
-    all_beats_s, logits = [np.zeros(0)], [np.zeros((0, 3), np.float32)]
+    all_beats_s, judged = [np.zeros(0)], []
     gaps_s = np.zeros((0, 2))
     beats_s, waves = np.zeros(0), [np.zeros((0, WAVE_LENGTH), np.float32)]
-    buried = [np.zeros(0, np.bool_)]
     done = 0  # of the beats in hand, those kept only as context
     for piece in stream_beats(recording):
         all_beats_s.append(piece.beats_s)
         beats_s, gaps_s = np.concatenate([beats_s, piece.beats_s]), np.concatenate([gaps_s, piece.gaps_s])
         waves.append(piece.waves)
-        buried.append(is_buried(piece.waves))
         stop = done + _CHUNKS_AT_ONCE * CHUNK_BEATS
         if len(beats_s) >= stop + CONTEXT_BEATS:
             held = np.concatenate(waves)
-            logits += _judge(network, held, intervals_before(beats_s, gaps_s), done, stop)
+            judged += _judge(network, held, intervals_before(beats_s, gaps_s), done, stop)
             beats_s, waves, done = (
                 beats_s[stop - CONTEXT_BEATS :],
                 [held[stop - CONTEXT_BEATS :]],
@@ -87,18 +137,23 @@ def judge_beats(network: BeatLogits, recording: Recording, progress: Progress | 
             )
         if progress and recording.duration_s:
             progress(0.99 * min(piece.end_s / recording.duration_s, 1))
-    logits += _judge(network, np.concatenate(waves), intervals_before(beats_s, gaps_s), done, len(beats_s))
-    return Judged(np.concatenate(all_beats_s), np.concatenate(logits), gaps_s, np.concatenate(buried))
+    judged += _judge(network, np.concatenate(waves), intervals_before(beats_s, gaps_s), done, len(beats_s))
+    if not judged:  # the columns are as many as for any other recording
+        one = network(np.zeros((2, WAVE_LENGTH), np.float32), np.ones(2, np.float32), np.ones(2, np.int64))
+        judged = [(one[:0], np.zeros(0, np.bool_))]
+    logits, buried = map(np.concatenate, zip(*judged, strict=True))
+    return Judged(np.concatenate(all_beats_s), logits, gaps_s, buried)
 
 
 def _judge(
     network: BeatLogits, waves: Samples, intervals_s: Samples, first: int, stop: int
-) -> Iterator[Samples]:
+) -> Iterator[tuple[Samples, NDArray[np.bool_]]]:
     runs = np.cumsum(intervals_s == 0)
 
-    def chunk(start: int) -> Samples:
+    def chunk(start: int) -> tuple[Samples, NDArray[np.bool_]]:
         end = min(start + CHUNK_BEATS, stop)
         seen = slice(max(start - CONTEXT_BEATS, 0), end + CONTEXT_BEATS)
-        return network(waves[seen], intervals_s[seen], runs[seen])[start - seen.start : end - seen.start]
+        logits = network(waves[seen], intervals_s[seen], runs[seen])
+        return logits[start - seen.start : end - seen.start], is_buried(waves[start:end])
 
     return map_in_order(chunk, range(first, stop, CHUNK_BEATS))

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from afdl.signal.compiled import compiled
+from afdl.signal.compiled import tiered
 
 _SUREST = 4.0  # log odds: a few very sure beats must not outvote a long stretch
 
@@ -21,19 +21,30 @@ def decode(
     logits: NDArray[np.floating], durations_s: NDArray[np.float64], switch_cost: float
 ) -> NDArray[np.bool_]:
     """The on-or-off path that collects most log odds times seconds, paying `switch_cost` for each change."""
-    return _viterbi(np.nan_to_num(logits.clip(-_SUREST, _SUREST)) * durations_s, float(switch_cost))
+    return _viterbi(_evidence(logits, durations_s), float(switch_cost))
 
 
-@compiled
-def _viterbi(evidence: NDArray[np.float64], switch_cost: float) -> NDArray[np.bool_]:
-    lead = np.empty(len(evidence))  # of the best path that ends on, over the best that ends off
+def strongest_run(logits: NDArray[np.floating], durations_s: NDArray[np.float64]) -> float:
+    """The most log odds times seconds that any unbroken run of cells collects."""
+    so_far = np.concatenate([[0], np.cumsum(_evidence(logits, durations_s))])
+    return float((so_far - np.minimum.accumulate(so_far)).max())
+
+
+def _evidence(logits: NDArray[np.floating], durations_s: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Log odds times seconds, for each cell."""
+    return np.nan_to_num(logits.clip(-_SUREST, _SUREST)) * durations_s
+
+
+@tiered
+def _viterbi(gains: NDArray[np.float64], switch_cost: float) -> NDArray[np.bool_]:
+    lead = np.empty(len(gains))  # of the best path that ends on, over the best that ends off
     carried = 0.0
-    for i in range(len(evidence)):
-        lead[i] = carried + evidence[i]
+    for i in range(len(gains)):
+        lead[i] = carried + gains[i]
         carried = min(max(lead[i], -switch_cost), switch_cost)
-    path = np.empty(len(evidence), np.bool_)
+    path = np.empty(len(gains), np.bool_)
     on = carried > 0
-    for i in range(len(evidence) - 1, -1, -1):
+    for i in range(len(gains) - 1, -1, -1):
         if abs(lead[i]) > switch_cost:
             on = lead[i] > 0
         path[i] = on

@@ -6,14 +6,15 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from afdl.detection.beatwise import track_beats
+from afdl.detection.beatwise import OUTPUTS, track_beats
 from afdl.detection.track import Progress, Track
 from afdl.errors import AfdlError
 from afdl.records.recording import Recording, Samples
 from afdl.signal.beat_stream import WAVE_LENGTH
 from afdl.signal.runtime import open_session
 
-EXPORT_VERSION = 1
+EXPORT_VERSION = 2
+"""Format 1 has three outputs and reads one lead. Format 2 adds beat types, and reads several."""
 INPUTS = ("waves", "intervals_s", "runs")
 _LARGEST_BYTES = 256 << 20
 _REMEDY = "Write it again with `afdl export`."
@@ -32,10 +33,12 @@ class ExportedDetector:
             if version <= EXPORT_VERSION:
                 self.name: str = metadata["model"]
                 self.seen_people: tuple[str, ...] = tuple(json.loads(metadata["seen_people"]))
+                self.seen_signals: tuple[str, ...] = tuple(json.loads(metadata.get("seen_signals", "[]")))
+                self._version = version
                 trial = self.logits(
                     np.zeros((2, WAVE_LENGTH), np.float32), np.ones(2, np.float32), np.ones(2, np.int64)
                 )
-                if not np.isfinite(trial.reshape(2, 3)).all():
+                if not np.isfinite(trial.reshape(2, OUTPUTS[version])).all():
                     raise ValueError("its output is not finite")
         except Exception as error:  # onnxruntime's errors share no narrower base
             raise AfdlError(f"{path}: is damaged, or is not a model exported by afdl. {_REMEDY}") from error
@@ -45,8 +48,8 @@ class ExportedDetector:
             )
 
     def logits(self, waves: Samples, intervals_s: Samples, runs: NDArray[np.int64]) -> Samples:
-        """The `Network` of `afdl.detection.beatwise`."""
+        """The `BeatLogits` of `afdl.detection.beatwise`."""
         return self._session.run(None, dict(zip(INPUTS, (waves, intervals_s, runs), strict=True)))[0]
 
     def track(self, recording: Recording, progress: Progress | None = None) -> Track:
-        return track_beats(self.logits, recording, progress)
+        return track_beats(self.logits, recording, progress, self._version)

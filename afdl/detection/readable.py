@@ -33,10 +33,14 @@ def spread_noise(
     return spoilt & np.isin(runs, runs[seeds])
 
 
-def unreadable_time(beats_s: NDArray[np.float64], known: Spans, duration_s: float) -> Spans:
-    """`known` gaps and noise, with long silences, and with the scraps between them too short to judge."""
+def unreadable_time(
+    beats_s: NDArray[np.float64], known: Spans, duration_s: float, pauses: Spans | None = None
+) -> Spans:
+    """`known` gaps and noise, with long silences but `pauses`, and scraps too short to judge."""
     edges_s = np.sort(np.concatenate([[-_BEAT_S], beats_s, known.ravel(), [duration_s + _BEAT_S]]))
     silent = np.flatnonzero(np.diff(edges_s) > LONGEST_INTERVAL_S)
+    if pauses is not None:
+        silent = silent[~np.isin(edges_s[silent], pauses[:, 0])]
     silences = np.stack([edges_s[silent] + _BEAT_S, edges_s[silent + 1] - _BEAT_S], axis=1)
     readable = complement(merged(known, silences).round(3), duration_s)
     beats = np.searchsorted(beats_s, readable[:, 1], "right") - np.searchsorted(beats_s, readable[:, 0])

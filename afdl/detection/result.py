@@ -11,6 +11,7 @@ from afdl.detection.track import Track
 from afdl.records.recording import Span
 
 Verdict = Literal["af", "normal", "other", "unreadable"]
+OtherReason = Literal["ventricular", "fast", "slow", "frequent extra beats", "pauses", "short AF", "unknown"]
 
 CLINICAL_EPISODE_S = 30.0
 
@@ -22,7 +23,17 @@ def is_clinical(episode: Span) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """Verdict, episodes and burden of one recording. Research output, not a diagnosis."""
+    """Verdict, episodes and burden of one recording. Research output, not a diagnosis.
+
+    `afdl.detect` returns it. Times are in seconds from the start, and docs/detect.md describes each field.
+
+    Example:
+        >>> import afdl
+        >>> from afdl.data.simulation import simulate
+        >>> result = afdl.detect(simulate("AFIB", 30))
+        >>> result.verdict, result.pauses, len(result.beat_types) == len(result.beats_s)
+        ('af', (), True)
+    """
 
     source: str
     duration_s: float
@@ -43,6 +54,21 @@ class Result:
     lead: str | None = None
     start_time: datetime | None = None
     warnings: tuple[str, ...] = ()
+    pauses: tuple[Span, ...] = ()
+    """From beat to beat, each 3 s or more without one on a readable signal."""
+    ventricular: tuple[Span, ...] = ()
+    """What looks like ventricular fibrillation, flutter or sustained tachycardia."""
+    other_reasons: tuple[OtherReason, ...] = ()
+    """Why the verdict is `other`, gravest first."""
+    beat_types: NDArray[np.str_] | None = field(default=None, repr=False)
+    """`N`, `S` (supraventricular) or `V` (ventricular) for each of `beats_s`, if the model can tell."""
+    leads_used: tuple[str, ...] = ()
+    """`lead`, then any others that were read."""
+
+    @property
+    def beat_counts(self) -> dict[str, int] | None:
+        types = self.beat_types
+        return None if types is None else {name: int(np.count_nonzero(types == name)) for name in "NSV"}
 
     @property
     def unreadable_s(self) -> float:
@@ -63,6 +89,11 @@ class Result:
             "lead": self.lead,
             "start_time": _clock(self.start_time),
             "warnings": list(self.warnings),
+            "pauses": [_times(span) for span in self.pauses],
+            "ventricular": [_times(span) for span in self.ventricular],
+            "other_reasons": list(self.other_reasons),
+            "beat_counts": self.beat_counts,
+            "leads_used": list(self.leads_used),
         }
 
 

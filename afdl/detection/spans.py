@@ -27,6 +27,17 @@ def complement(spans: Spans, duration_s: float) -> Spans:
     return merged(np.concatenate([[0], spans.ravel().clip(0, duration_s), [duration_s]]))
 
 
+def without(spans: Spans, removed: Spans) -> Spans:
+    """What is left of merged `spans` outside merged `removed`."""
+    end_s = spans.max(initial=0)
+    return complement(merged(complement(spans, end_s), removed), end_s)
+
+
+def contains(spans: Spans, times_s: NDArray[np.float64]) -> NDArray[np.bool_]:
+    """Whether each time lies in merged `spans`."""
+    return np.searchsorted(spans.ravel(), times_s, "right") % 2 == 1
+
+
 def where(chosen: NDArray[np.bool_], edges_s: NDArray[np.float64]) -> Spans:
     """The spans of the chosen cells."""
     return edges_s[np.flatnonzero(np.diff(chosen, prepend=False, append=False))].reshape(-1, 2)

@@ -27,6 +27,15 @@ class Track:
     beats_s: NDArray[np.float64] | None = None
     """Set, with `unreadable`, by a model that has already found the beats, to save doing it twice."""
     unreadable: tuple[Span, ...] = ()
+    pauses: tuple[Span, ...] = ()
+    beat_types: NDArray[np.str_] | None = None
+    """`N`, `S` or `V` for each of `beats_s`, from models that can tell."""
+    other_leads: tuple[str, ...] = ()
+    """The leads that were read besides the recording's first."""
+    switch_cost: float | None = None
+    """What each start and end of an episode costs, in log odds times seconds. None takes the usual."""
+    least_evidence: float = 0.0
+    """No episode is believed unless the strongest has this much, in log odds times seconds."""
 
 
 class Detector(Protocol):

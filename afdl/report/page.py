@@ -37,6 +37,7 @@ def write_report(
         af_s=sum(lengths_s),
         longest_episode_s=max(lengths_s, default=None),
         clinical=sum(map(is_clinical, result.episodes)),
+        pauses=selection.pauses(result),
         slowest=rhythm.peak(rhythm.averaged_bpm, -1),
         fastest=rhythm.peak(rhythm.averaged_bpm),
         longest_interval=rhythm.peak(rhythm.intervals_s),
@@ -92,6 +93,7 @@ def _templates() -> jinja2.Environment:
         counted=wording.count,
         moment=wording.moment,
         started=wording.started,
+        why_other=wording.why_other,
     )
     templates.globals.update(
         version=__version__,

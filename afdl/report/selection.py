@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from afdl.detection.result import is_clinical
+from afdl.detection.result import Result, is_clinical
 from afdl.records.recording import Recording, Span
 from afdl.report import wording
 from afdl.report.rhythm import Rhythm
@@ -13,6 +13,8 @@ from afdl.report.strips import Strip, row_length_s, strip
 _LISTED_EPISODES = 1000
 _PRINTED_EPISODES = 40
 _PRINTED_ONSETS = 4
+_LISTED_PAUSES = 40
+_VENTRICULAR_STRIPS = 5
 _ROOMY_EPISODES = 60
 """Up to this many episodes get two rows at full detail; more get one thinned row each."""
 _ONSET_BYTES = 3_000_000
@@ -62,6 +64,11 @@ def episodes(recording: Recording, rhythm: Rhythm) -> list[Episode]:
     return sorted(listed, key=lambda episode: episode.number)
 
 
+def pauses(result: Result) -> list[Span]:
+    """The longest pauses, in order of time."""
+    return sorted(sorted(result.pauses, key=lambda span: span.start_s - span.end_s)[:_LISTED_PAUSES])
+
+
 def _page_bytes(onset: Strip) -> int:
     """A high estimate: the strip's own numbers, and the markup around the row and each label and span."""
     return sum(
@@ -79,7 +86,10 @@ def samples(recording: Recording, rhythm: Rhythm) -> list[tuple[str, Strip]]:
     row_s, result = row_length_s(recording), rhythm.result
     if fits_whole(recording, rhythm):
         return [("The whole recording", strip(recording, rhythm, 0, _WHOLE_ROWS))]
-    moments = []
+    moments = [
+        ("Possible ventricular fibrillation, flutter or tachycardia", span.start_s + row_s / 4)
+        for span in result.ventricular[:_VENTRICULAR_STRIPS]
+    ]
     for title, spans in (
         ("Middle of the longest AF episode", result.episodes),
         ("Middle of the longest stretch without AF", _without_af(rhythm)),

@@ -14,16 +14,27 @@ def describe(result: Result, written: dict[str, Path]) -> tuple[str, ...]:
     length = wording.duration(result.duration_s)
     if result.start_time:
         length += f", from {wording.started(result.start_time)}"
-    rows = [("Verdict", wording.VERDICTS[result.verdict]), ("Reason", result.reason)]
+    rows = [
+        ("Verdict", wording.VERDICTS[result.verdict]),
+        ("Reason", result.reason or wording.why_other(result.other_reasons)),
+    ]
     if result.verdict != "unreadable":
         rows[0] = ("Verdict", f"{rows[0][1]} (AF probability {result.af_probability:.2f})")
         rows.append(("AF burden", f"{wording.percent(result.af_burden)} of readable time"))
         rows += _episodes(result)
     if result.heart_rate_bpm is not None:
         rows.append(("Heart rate", f"{result.heart_rate_bpm:.0f} bpm"))
+    if result.pauses:
+        start_s, end_s = max(result.pauses, key=lambda span: span.end_s - span.start_s)
+        longest = f"{wording.duration(end_s - start_s)} at {wording.moment(start_s, result.start_time)}"
+        rows.append(("Pauses", f"{len(result.pauses):,}; the longest {longest}"))
+    if (counts := result.beat_counts) and counts["S"] + counts["V"]:
+        extra = f"{counts['S']:,} supraventricular and {counts['V']:,} ventricular"
+        rows.append(("Extra beats", f"{extra}, of {len(result.beats_s):,}"))
     rows += [
         ("Length", length),
         ("Lead", result.lead),
+        ("Also read", ", ".join(result.track.other_leads)),
         ("Unreadable", wording.percent(result.unreadable_s / result.duration_s if result.duration_s else 1)),
         *(("Warning", warning) for warning in result.warnings),
         *((label, str(path)) for label, path in written.items()),

@@ -1,5 +1,6 @@
 """How verdicts, times and shares are put into words, the same in the terminal and on the page."""
 
+from collections.abc import Iterable
 from datetime import datetime, timedelta
 
 VERDICTS = {
@@ -8,7 +9,20 @@ VERDICTS = {
     "other": "Other rhythm",
     "unreadable": "Unreadable",
 }
+OTHER_REASONS = {
+    "ventricular": "possible ventricular fibrillation, flutter or tachycardia",
+    "fast": "a fast rate",
+    "slow": "a slow rate",
+    "frequent extra beats": "frequent extra beats",
+    "pauses": "pauses",
+    "short AF": "short runs of AF",
+    "unknown": "it looks abnormal, for no reason that afdl can name",
+}
 DISCLAIMER = "This is not a diagnosis: afdl is research software, not a medical device."
+
+
+def why_other(reasons: Iterable[str]) -> str:
+    return "; ".join(OTHER_REASONS[reason] for reason in reasons)
 
 
 def duration(seconds: float) -> str:

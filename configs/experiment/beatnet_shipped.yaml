@@ -3,11 +3,17 @@
 defaults:
   - override /model: beatnet
   - override /data: mixed
+  - override /split: listed
 
+data:
+  databases: [cinc2017, ptbxl, chapman, mitdb, afpdb, aftdb, qtdb, ltafdb, afdb, nsrdb, ltdb, edb, vitaldb]
+  settings:
+    ptbxl: {lead: all}
+    chapman: {lead: all}
+    afpdb: {between_attacks: true}
 split:
-  seed: 5  # keeps the few people with the hardest rhythms on the training side
-  val: 0.07
-  test: 0.03  # small, as the model card's main figures come from cross-validation
+  test_records: set_aside.yaml
+  val: 0.15
 trainer:
-  max_epochs: 6  # a longer run learns the training people by heart
+  max_epochs: 6
   check_val_every_n_epoch: 6  # the last weights are kept: the loss on so few people is too noisy to choose by

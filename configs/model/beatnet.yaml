@@ -1,12 +1,16 @@
 # @package _global_
 # The design that afdl ships, at a laptop's budget. experiment=beatnet_shipped is the shipped recipe.
+defaults:
+  - override /augment: standard
+
 model:
   name: beatnet
+  design: 2  # 1 is that of the first release, which stored checkpoints still have
   width: 64
   dropout: 0.2
   learning_rate: 6e-3
   weight_decay: 0.2
-  batch_beats: 3072
+  batch_beats: 2048  # with a waveform; twice as many without are added
   batches_per_epoch: 500
 trainer:
   max_epochs: 4

@@ -6,7 +6,13 @@ import torch
 
 from afdl.data.augmentation.parts import take_apart
 from afdl.data.augmentation.render import synthesise
-from afdl.data.augmentation.rhythms import Plan, add_af, add_sinus
+from afdl.data.augmentation.recipe import Augmentation
+from afdl.data.simulation.rhythms import Plan, add_af, add_sinus
+from afdl.data.simulation.sinus import sinus_cycles
+from afdl.models.beatnet.examples import ExampleGenerator
+from afdl.models.beatnet.neighbours import Neighbours
+from afdl.models.beatnet.pool import Pool
+from afdl.data.augmentation.noise import stretched
 from afdl.data.augmentation.strips import Strip, load_strips
 from afdl.data.sources.catalog import list_records
 from afdl.detection.beatwise import CONTEXT_BEATS
@@ -14,15 +20,15 @@ from afdl.evaluation.beats import score_beats
 from afdl.models.beatnet.beat_types import beat_types_of, without_unaudited_symbols
 from afdl.models.beatnet.calibration import _platt
 from afdl.models.beatnet.loss import forgiving_cross_entropy
-from afdl.models.beatnet.network import BeatNetLayers
+from afdl.models.beatnet.model import BeatNet
 from afdl.signal.beat_stream import WAVE_LENGTH
 from afdl.signal.beats.cascade import locate
 
 
-@pytest.fixture
-def row():
+@pytest.fixture(params=[1, 2], ids=["design 1", "design 2"])
+def row(request):
     torch.manual_seed(0)
-    return BeatNetLayers(16, 0.0).eval(), torch.randn(400, WAVE_LENGTH), torch.rand(400) + 0.4
+    return BeatNet(16, design=request.param).eval(), torch.randn(400, WAVE_LENGTH), torch.rand(400) + 0.4
 
 
 def test_no_beat_reaches_past_the_context(row):
@@ -55,11 +61,61 @@ def test_platt_scaling_recovers_a_known_line():
     assert _platt(logits, truth, np.ones(20000)) == pytest.approx([0.6, -1], abs=0.05)
 
 
+def test_the_exported_look_up_equals_the_shifts(monkeypatch):
+    values, runs = torch.randn(50, 3), 1 + torch.arange(50) // 20
+    expected = Neighbours(runs).triples(values, 9)
+    monkeypatch.setattr(torch.compiler, "is_exporting", lambda: True)
+    torch.testing.assert_close(Neighbours(runs).triples(values, 9), expected)
+
+
+def test_mining_draws_the_place_that_is_judged_wrongly():
+    pool, rng = Pool([Strip(None, 100.0 * np.arange(5000), np.zeros(5000, np.float32))]), np.random.default_rng(0)
+    pool.strips[0].beats[2000:2100] += np.arange(100) % 2  # a mark too slight to count as uneven
+
+    def marked_share():
+        return np.mean([np.ptp(np.diff(pool.draw(10, rng).beats)) > 0 for _ in range(400)])
+
+    assert marked_share() < 0.1
+    pool.mine(lambda intervals_s: np.float32(np.abs(intervals_s - 0.8) > 0.004))
+    assert marked_share() > 0.5
+
+
+def test_stretching_moves_the_marks_with_the_signal():
+    bump = np.exp(-0.5 * ((np.arange(1000) - 123) / 4) ** 2).astype(np.float32)
+    slower, (mark,) = stretched(bump, 1.2, np.array([123.0]))
+    assert len(slower) == 1200 and abs(slower.argmax() - mark) <= 0.5
+
+
+def test_simulated_sinus_rhythm_spans_rest_and_exercise():
+    rng, real = np.random.default_rng(0), [0.8 + 0.01 * np.sin(np.arange(100))]
+    cycles_s = np.array([sinus_cycles(real, 100, rng) for _ in range(200)])
+    rmssd_s = np.sqrt(np.square(np.diff(cycles_s)).mean(axis=1))
+    assert cycles_s.mean(axis=1).min() < 0.36 and rmssd_s.max() > 0.15 and np.median(rmssd_s) < 0.05
+
+
 @pytest.fixture(scope="module")
-def parts():
-    return take_apart(
-        load_strips(list_records("simulated", people=20).records, locate), np.random.default_rng(0)
-    )
+def strips():
+    return load_strips(list_records("simulated", people=20).records, locate)
+
+
+@pytest.fixture(scope="module")
+def parts(strips):
+    return take_apart(strips, np.random.default_rng(0))
+
+
+def test_only_augment_none_gives_the_strips_as_recorded(strips):
+    recorded = {np.diff(locate(strip.leads[0])).round(2).tobytes() for strip in strips}
+
+    def unchanged(augment):
+        examples = ExampleGenerator(strips, 0, augment)
+        drawn = (125 * examples.draw().intervals_s[1:].astype(float) for _ in range(20))
+        return sum(
+            any(len(old) == len(new) and np.allclose(old, new, atol=0.01) for old in map(np.frombuffer, recorded))
+            for new in drawn
+        )
+
+    assert unchanged(Augmentation.none()) == 20
+    assert unchanged(Augmentation(noise_from="simulated")) == 0
 
 
 def test_synthetic_beats_are_where_their_labels_say(parts):
@@ -70,13 +126,13 @@ def test_synthetic_beats_are_where_their_labels_say(parts):
 
 def test_only_af_is_planned_as_af_and_it_has_no_p_waves(parts):
     af, sinus = Plan(), Plan()
-    add_af(af, 50, parts, Random(0))
-    add_sinus(sinus, 50, parts, Random(0))
+    add_af(af, 50, parts.af_intervals_s, Random(0))
+    add_sinus(sinus, 50, parts.sinus_intervals_s, Random(0))
     assert all(in_af for *_, in_af in af.beats) and not af.p_waves
     assert not any(in_af for *_, in_af in sinus.beats) and sinus.p_waves
 
 
-def test_planned_beats_become_kinds():
+def test_planned_beats_become_beat_types():
     plan = Plan()
     for shape, p_wave, af in [
         (0, 0, False),
@@ -91,7 +147,7 @@ def test_planned_beats_become_kinds():
     assert beat_types_of(strip).tolist() == [[0, 0, 1], [1, 0, 1], [0, 1, 0], [0, 0, 0], [0, 0, 0]]
 
 
-def test_labels_that_do_not_say_give_no_kinds():
+def test_labels_that_do_not_say_give_no_beat_types():
     strip = Strip(None, np.arange(5.0), np.zeros(5, np.float32), np.full(5, "N"))
     assert np.isnan(beat_types_of(without_unaudited_symbols(strip))).all()
     assert np.isnan(beat_types_of(strip._replace(symbols=None, label="OTHER"))).all()

@@ -1,11 +1,12 @@
-"""Noisy stretches of ECG with their R peaks marked, to train the beat detector's network."""
+"""Noisy strips of ECG with their R peaks marked, to train the beat detector's network."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from afdl.data.augmentation.noise import Noise, other_bandwidth, qrs_size, stretched
-from afdl.data.augmentation.parts import ORIGIN, SHAPE_LENGTH, add_shape, random_lead, take_apart
+from afdl.data.augmentation.noise import StripAugmenter, qrs_size, stretched
+from afdl.data.augmentation.parts import ORIGIN, SHAPE_LENGTH, add_shape, take_apart
+from afdl.data.augmentation.recipe import Augmentation
 from afdl.data.augmentation.render import synthesise
 from afdl.data.augmentation.strips import Strip
 from afdl.records.recording import Samples
@@ -27,10 +28,10 @@ def plain_beats(ecg: Samples) -> Positions:
 class BeatExamples:
     """Draws from annotated records, plainly readable strips, synthetic rhythms and noise alone."""
 
-    def __init__(self, strips: Sequence[Strip], seed: int) -> None:
+    def __init__(self, strips: Sequence[Strip], seed: int, augment: Augmentation | None = None) -> None:
         self._rng = np.random.default_rng(seed)
         self._parts = take_apart(strips, self._rng)
-        self._noise = Noise(self._rng)
+        self._vary = StripAugmenter(augment or Augmentation(noise_from="simulated"), self._rng)
         usable = [
             strip for strip in strips if strip.leads is not None and strip.leads.shape[1] > 2.2 * LENGTH
         ]
@@ -40,27 +41,34 @@ class BeatExamples:
     def draw(self) -> tuple[Samples, Samples]:
         """The network's input and its target, each (LENGTH,)."""
         rng = self._rng
-        if rng.random() < 0.05:
-            ecg, beats = self._noise.draw(LENGTH), np.zeros(0)
-        else:
-            ecg, beats = self._clean_stretch()
-            if len(beats) > 2 and rng.random() < 0.15:
-                self._add_tall_t_waves(ecg, beats)
-            if len(beats) and rng.random() < 0.7:
-                ecg += self._noise.draw(LENGTH) * np.float32(qrs_size(ecg, beats) * 2 ** rng.uniform(-5, -1))
-            if rng.random() < 0.2:  # a sudden change of amplitude, for good or for a while
-                low = int(rng.integers(LENGTH))
-                ecg[low : low + rng.integers(TILE, LENGTH)] *= 2 ** rng.uniform(-3, 3)
+        ecg, beats = self._clean_strip()
+        if self._vary.settings.is_on:
+            ecg, beats = self._spoilt(ecg, beats)
+        if rng.random() < self._vary.settings.flip:
+            ecg = -ecg
+        target = np.zeros(LENGTH, np.float32)
+        around = np.clip(beats.astype(int)[:, None] + np.arange(-12, 13), 0, LENGTH - 1)
+        target[around] = np.exp(-0.5 * np.abs((around - beats[:, None]) / _SPREAD) ** 3)
+        return network_input(ecg.reshape(-1, TILE), local_level(qrs_envelope(ecg))), target
+
+    def _spoilt(self, ecg: Samples, beats: Positions) -> tuple[Samples, Positions]:
+        rng, vary = self._rng, self._vary
+        if rng.random() < 0.1 * vary.settings.noise:
+            ecg, beats = vary.noise.draw(LENGTH), np.zeros(0)
+        if len(beats) > 2 and rng.random() < 0.15:
+            self._add_tall_t_waves(ecg, beats)
+        if len(beats):
+            ecg = vary.with_noise(ecg, beats, often=1.6)
+        ecg = vary.through_device(ecg)
+        if rng.random() < 0.2:  # a sudden change of amplitude, for good or for a while
+            low = int(rng.integers(LENGTH))
+            ecg[low : low + rng.integers(TILE, LENGTH)] *= 2 ** rng.uniform(-3, 3)
         if rng.random() < 0.25:  # a gap, or the end of the recording
             low = int(rng.integers(-LENGTH // 4, LENGTH))
             high = max(low + int(rng.integers(20, LENGTH // 3)), 0)
             ecg[max(low, 0) : high] = 0
             beats = beats[(beats < low) | (beats >= high)]
-        ecg = other_bandwidth(ecg, rng) * np.float32(rng.choice((-1, 1)))
-        target = np.zeros(LENGTH, np.float32)
-        around = np.clip(beats.astype(int)[:, None] + np.arange(-12, 13), 0, LENGTH - 1)
-        target[around] = np.exp(-0.5 * np.abs((around - beats[:, None]) / _SPREAD) ** 3)
-        return network_input(ecg.reshape(-1, TILE), local_level(qrs_envelope(ecg))), target
+        return ecg, beats
 
     def _add_tall_t_waves(self, ecg: Samples, beats: Positions) -> None:
         rng, ones = self._rng, np.ones(len(beats))
@@ -69,13 +77,13 @@ class BeatExamples:
         height = qrs_size(ecg, beats) * rng.uniform(0.3, 1.5) * rng.choice((-1, 1))
         add_shape(ecg, wave.astype(np.float32), beats, height * rng.normal(1, 0.08, len(beats)), 1.0, ones)
 
-    def _clean_stretch(self) -> tuple[Samples, Positions]:
+    def _clean_strip(self) -> tuple[Samples, Positions]:
         rng = self._rng
-        choice, factor = rng.random(), 2 ** rng.uniform(-0.55, 0.4)
-        if choice < 0.3:
-            strip, factor = synthesise(self._parts, 40, rng, af_share=0.35), 2 ** rng.uniform(-0.25, 0.1)
+        choice, factor = rng.random(), self._vary.factor(1.8)
+        if choice < 0.3 and self._vary.settings.is_on:
+            strip, factor = synthesise(self._parts, 40, rng, af_share=0.35), self._vary.factor(0.6)
         else:
-            pool = self._annotated if choice < 0.72 else self._plain
+            pool = self._plain if choice >= 0.72 and self._plain else self._annotated
             strip = pool[rng.integers(len(pool))]
         assert strip.leads is not None
         needed = int(LENGTH / factor) + 4
@@ -84,7 +92,8 @@ class BeatExamples:
             rng.integers(max(spare, 0) + 1) if strip.label is None else rng.integers(2 * TILE, spare - TILE)
         )
         ecg = np.zeros(LENGTH, np.float32)
-        piece = stretched(random_lead(strip.leads[:, start : start + needed], rng), factor)[:LENGTH]
-        ecg[: len(piece)] = piece
-        beats = (strip.beats - start) * factor
+        piece, beats = stretched(
+            self._vary.lead(strip.leads[:, start : start + needed]), factor, strip.beats - start
+        )
+        ecg[: len(piece)] = piece[:LENGTH]
         return ecg, on_r_peaks(ecg, beats[(beats >= 0) & (beats < LENGTH)].astype(np.int64))

@@ -1,57 +1,72 @@
-"""What other devices, leads and moving people do to an ECG."""
+"""`augment=` for one strip at a time, at the working rate: what beatnet and qrsnet learn from."""
 
 import numpy as np
+import torch
 
+from afdl.data.augmentation import transforms
+from afdl.data.augmentation.noise_bank import load_noise
+from afdl.data.augmentation.recipe import Augmentation
 from afdl.records.recording import Samples
-from afdl.signal.clean import DETECTION_RATE_HZ, clean, remove_baseline
-from afdl.signal.compiled import compiled, cubic
+from afdl.signal.beats.cascade import Positions
+from afdl.signal.clean import DETECTION_RATE_HZ, clean
 
-_KINDS = 96
-_LENGTH = 1 << 14
+_FFT_STEP = 512  # an awkward length makes the filter several times slower
 
 
 class Noise:
-    """A bank of simulated muscle, motion, electrode and tremor noise at the working rate."""
+    """The noise banks, cleaned as ECG is. Recorded noise is mixed with simulated, which is more varied."""
 
-    def __init__(self, rng: np.random.Generator) -> None:
+    def __init__(self, rng: np.random.Generator, source: str = "simulated") -> None:
         self._rng = rng
-        self._bank = [self._make(kind % 8) for kind in range(_KINDS)]
+        self._banks = [
+            [_at_unit_size(row) for row in load_noise(name, DETECTION_RATE_HZ).samples]
+            for name in dict.fromkeys((source, "simulated"))
+        ]
 
     def draw(self, length: int) -> Samples:
         """Noise with an RMS near 1 while it lasts: steady, or in bursts."""
         rng = self._rng
         noise = np.zeros(length, np.float32)
         for weight in (1.0, *rng.uniform(0, 0.7, rng.integers(3))):
-            source = self._bank[rng.integers(_KINDS)]
-            piece = np.take(source, np.arange(length) + rng.integers(_LENGTH), mode="wrap")
+            bank = self._banks[0 if rng.random() < 0.4 else -1]
+            source = bank[rng.integers(len(bank))]
+            piece = np.take(source, np.arange(length) + rng.integers(len(source)), mode="wrap")
             if rng.random() < 0.55:
                 knots = np.arange(0, length + 1000, rng.integers(50, 700))
                 bursts = (rng.random(len(knots)) < rng.uniform(0.2, 0.7)) * rng.uniform(0.4, 1.5, len(knots))
                 piece *= np.interp(np.arange(length), knots, bursts)
-            noise += np.float32(weight * rng.choice((-1, 1))) * piece
+            noise += np.float32(weight if rng.random() < 0.5 else -weight) * piece
         return noise
 
-    def _make(self, kind: int) -> Samples:
-        rng = self._rng
-        hertz = np.fft.rfftfreq(_LENGTH, 1 / DETECTION_RATE_HZ)[1:]
-        drive = rng.standard_normal(_LENGTH)
-        if kind < 2:  # muscle
-            colour = (hertz / (hertz + rng.uniform(0.1, 20))).astype(complex)
-        elif kind < 5:  # motion: heavy-tailed, and in the band of the beats themselves
-            drive *= np.exp(rng.uniform(0, 1.2) * np.repeat(rng.standard_normal(_LENGTH // 16), 16))
-            colour = 1 / (1 + 1j * hertz / 2 ** rng.uniform(0, 3.6)) ** rng.integers(1, 4)
-        elif kind < 7:  # electrode pops and steps
-            drive *= rng.random(_LENGTH) < 2 ** rng.uniform(-1.5, 3) / DETECTION_RATE_HZ
-            colour = (
-                1 / (1 + 1j * hertz / 2 ** rng.uniform(-2, 4)) / (1 + 1j * hertz / 2 ** rng.uniform(2, 6))
-            )
-        else:  # tremor, and what is left of mains hum
-            centre_hz = rng.choice((rng.uniform(1, 12), rng.uniform(12, 60)))
-            colour = np.exp(-(((hertz - centre_hz) / 2 ** rng.uniform(-6, 1)) ** 2)).astype(complex)
-        colour /= 1 + (hertz / 36) ** 14
-        noise = np.fft.irfft(np.fft.rfft(drive) * np.concatenate([[0], colour]))
-        level = remove_baseline((noise / noise.std()).astype(np.float32))
-        return level / np.float32(max(level.std(), np.percentile(np.abs(level), 99.5) / 4))
+
+def _at_unit_size(noise: Samples) -> Samples:
+    level = clean(noise, DETECTION_RATE_HZ)[0]
+    return level / np.float32(max(level.std(), np.percentile(np.abs(level), 99.5) / 4, 1e-6))
+
+
+class StripAugmenter:
+    """The steps of an `Augmentation`. Turning a strip over is left out: beatnet sees no difference."""
+
+    def __init__(self, settings: Augmentation, rng: np.random.Generator) -> None:
+        self.settings, self._rng = settings, rng
+        self.noise = Noise(rng, settings.noise_from if settings.noise else "simulated")
+
+    def lead(self, leads: Samples) -> Samples:
+        return random_lead(leads, self._rng, self.settings.lead_mix)
+
+    def factor(self, strength: float = 1.0) -> float:
+        """How many times as slowly to play a strip. `strength` is the power of the usual range."""
+        return float((1 + self.settings.stretch) ** self._rng.uniform(-strength, strength))
+
+    def with_noise(self, ecg: Samples, beats: Positions, often: float = 1.0) -> Samples:
+        """`ecg`, with noise `often` times as often as the settings say."""
+        if self._rng.random() >= often * self.settings.noise:
+            return ecg
+        size = qrs_size(ecg, beats) * 2 ** self._rng.uniform(-6, -1)
+        return ecg + self.noise.draw(len(ecg)) * np.float32(size)
+
+    def through_device(self, ecg: Samples) -> Samples:
+        return other_bandwidth(ecg, self._rng) if self._rng.random() < self.settings.bandwidth else ecg
 
 
 def open_input(length: int, rng: np.random.Generator) -> Samples:
@@ -72,33 +87,31 @@ def qrs_size(ecg: Samples, beats: np.ndarray) -> float:
     return float(np.median(np.ptp(ecg[around], axis=1))) + 1e-12
 
 
-@compiled
-def stretched(ecg: Samples, factor: float) -> Samples:
-    """The signal played `factor` times as slowly: position `p` moves to `p * factor`."""
-    out = np.zeros(int(len(ecg) * factor), np.float32)
-    for i in range(len(out)):
-        if 1 <= i / factor < len(ecg) - 2:
-            out[i] = cubic(ecg, i / factor)
-    return out
+def random_lead(leads: Samples, rng: np.random.Generator, mixed_share: float = 0.5) -> Samples:
+    """One of the leads, the first two more often, or the view from some angle between two."""
+    first = int(rng.integers(len(leads) if rng.random() < 0.7 else min(len(leads), 2)))
+    if len(leads) == 1 or rng.random() >= mixed_share:
+        return leads[first]
+    pair = (torch.from_numpy(leads[lead])[None] for lead in (first, first - rng.integers(1, len(leads))))
+    return transforms.mix_leads(next(pair), next(pair), _generator(rng))[0].numpy()
+
+
+def stretched(ecg: Samples, factor: float, positions: Positions) -> tuple[Samples, Positions]:
+    """The signal played `factor` times as slowly, and where `positions` then are."""
+    if factor == 1:
+        return ecg, positions
+    length = int(len(ecg) * factor)
+    slower = transforms.stretch(torch.from_numpy(ecg)[None], torch.tensor([factor]), length)
+    return slower[0].numpy(), length // 2 + (positions - len(ecg) // 2) * factor
 
 
 def other_bandwidth(ecg: Samples, rng: np.random.Generator) -> Samples:
-    """The signal through a duller, sharper, skewed or more strongly high-passed device."""
-    choice = rng.random()
-    if choice < 0.45:
-        side, skew = rng.uniform(-0.25, 0.3), rng.normal(0, 0.2)
-        taps = [skew / 2, side + skew, 1 - 2 * side, side - skew, -skew / 2]
-        return np.convolve(ecg, np.array(taps, np.float32), "same")
-    if choice < 0.6:
-        return _high_passed(ecg, 2 * np.pi * rng.uniform(0.3, 2.0) / DETECTION_RATE_HZ)
-    return ecg
+    """The signal through another device's filters."""
+    padded = torch.from_numpy(np.append(ecg, np.zeros(-len(ecg) % _FFT_STEP, np.float32)))
+    return transforms.change_bandwidth(padded[None], DETECTION_RATE_HZ, _generator(rng))[
+        0, : len(ecg)
+    ].numpy()
 
 
-@compiled
-def _high_passed(ecg: Samples, leak: float) -> Samples:
-    out = np.empty_like(ecg)
-    level = 0.0
-    for i in range(len(ecg)):
-        level += leak * (ecg[i] - level)
-        out[i] = ecg[i] - level
-    return out
+def _generator(rng: np.random.Generator) -> torch.Generator:
+    return torch.Generator().manual_seed(int(rng.integers(2**62)))

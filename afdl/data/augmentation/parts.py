@@ -7,7 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from afdl.data.augmentation.noise import random_lead
 from afdl.data.augmentation.strips import Strip
+from afdl.data.simulation.sinus import Intervals
 from afdl.records.recording import Samples
 from afdl.signal.beats.alignment import on_r_peaks
 from afdl.signal.beats.cascade import Positions
@@ -20,9 +22,8 @@ SHAPE_LENGTH = 120
 _OFFSETS = np.arange(SHAPE_LENGTH) - ORIGIN
 _DONOR_BEATS = 36
 _DONORS_PER_LONG_STRIP = 40
+_RUNS_PER_STRIP = 100
 _CONDUCTED = ("N", "L", "R")
-
-Intervals = NDArray[np.float64]
 
 
 class Heart(NamedTuple):
@@ -53,18 +54,10 @@ def take_apart(strips: Sequence[Strip], rng: np.random.Generator) -> Parts:
         if strip.leads is None:
             continue
         if strip.label in ("N", "AFIB"):
-            _collect_heart(parts, strip.leads[0], strip.beats, strip.label == "AFIB")
+            _collect_heart(parts, random_lead(strip.leads, rng), strip.beats, strip.label == "AFIB")
         elif strip.label is None and strip.symbols is not None and len(strip.beats) > 2 * _DONOR_BEATS:
             _collect_annotated(parts, strip.leads, strip, strip.symbols, rng)
     return parts
-
-
-def random_lead(leads: Samples, rng: np.random.Generator) -> Samples:
-    """One of the leads, or the view from some angle between two of them."""
-    if len(leads) == 1 or rng.random() < 0.5:
-        return leads[0 if rng.random() < 0.7 else -1]
-    angle = rng.uniform(0, np.pi)
-    return np.float32(np.cos(angle)) * leads[0] + np.float32(np.sin(angle)) * leads[1]
 
 
 @compiled
@@ -84,13 +77,16 @@ def add_shape(
 def _collect_intervals(parts: Parts, strip: Strip) -> None:
     intervals_s = np.diff(strip.beats) / DETECTION_RATE_HZ
     size = min(128, len(intervals_s))
-    for start in range(0, len(intervals_s) - size + 1, size if strip.leads is not None else 4 * size):
+    for start in range(0, len(intervals_s) - size + 1, max(size, len(intervals_s) // _RUNS_PER_STRIP)):
         run, af = intervals_s[start : start + size], strip.af[start : start + size + 1]
         if size < 24 or run.min() < 0.25 or run.max() > 2.4:
             continue
+        is_sinus = strip.label == "N" or (
+            strip.symbols is not None and (strip.symbols[start : start + size + 1] == "N").all()
+        )
         if (af == 1).all():
             parts.af_intervals_s.append(run)
-        elif (af == 0).all() and np.abs(np.diff(np.log(run))).max() < (0.3 if strip.label == "N" else 0.15):
+        elif (af == 0).all() and np.abs(np.diff(np.log(run))).max() < (0.3 if is_sinus else 0.15):
             parts.sinus_intervals_s.append(run)
 
 
@@ -117,7 +113,7 @@ def _collect_annotated(
 def _collect_heart(parts: Parts, ecg: Samples, beats: Positions, in_af: bool) -> None:
     windows = _windows(ecg, beats)
     interval = float(np.median(np.diff(beats)))
-    if len(windows) < 12 or not (62 if in_af else 72) < interval < 180:
+    if len(windows) < 9 or not (62 if in_af else 72) < interval < 180:
         return
     typical = np.median(windows, axis=0)
     qrs = slice(ORIGIN - 10, ORIGIN + 11)

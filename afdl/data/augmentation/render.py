@@ -5,8 +5,18 @@ from random import Random
 import numpy as np
 
 from afdl.data.augmentation.parts import ORIGIN, SHAPE_LENGTH, Heart, Parts, add_shape
-from afdl.data.augmentation.rhythms import CONDUCTED, FOCI, SINUS_P, Plan, add_af, add_sinus
 from afdl.data.augmentation.strips import Strip
+from afdl.data.simulation.rhythms import (
+    CONDUCTED,
+    FOCI,
+    SINUS_P,
+    Plan,
+    add_af,
+    add_multifocal,
+    add_sinus,
+    add_tachycardia,
+)
+from afdl.data.simulation.waves import f_waves
 from afdl.records.recording import Samples
 from afdl.signal.beats.cascade import Positions
 from afdl.signal.clean import DETECTION_RATE_HZ, remove_baseline
@@ -26,7 +36,14 @@ def synthesise(
     changes = bool(parts.af_intervals_s) and random.random() < 0.35
     while (left := beats - len(plan.beats)) > 0:
         run = random.randint(12, left - 12) if changes and left > 40 else left
-        (add_af if in_af else add_sinus)(plan, run, parts, random)
+        if in_af:
+            add_af(plan, run, parts.af_intervals_s, random)
+        elif (choice := random.random()) < 0.07:
+            add_tachycardia(plan, run, random)
+        elif choice < 0.1 and signal:
+            add_multifocal(plan, run, random)
+        else:
+            add_sinus(plan, run, parts.sinus_intervals_s, random, plain_share=0.25 if signal else 0.6)
         in_af = not in_af
     times_s, shapes, af = np.array(plan.beats).T
     at = times_s * DETECTION_RATE_HZ
@@ -119,12 +136,14 @@ def _baseline(baselines: list[Samples], length: int, random: Random) -> Samples:
 def _f_waves(parts: Parts, length: int, rng: np.random.Generator, random: Random) -> Samples:
     if parts.af_baselines and random.random() < 0.6:
         return _baseline(parts.af_baselines, length, random)
-    knots = np.arange(0, length + 30, 30)
-    samples = np.arange(length)
-    hertz = np.interp(
-        samples, knots, random.uniform(4.5, 8) + rng.normal(0, random.uniform(0.5, 1.3), len(knots))
+    size = 2 ** random.uniform(-8, -3.7)
+    waves = f_waves(
+        rng,
+        length,
+        DETECTION_RATE_HZ,
+        (4.5, 8),
+        random.uniform(0.5, 1.3),
+        (size, size),
+        random.uniform(0, 0.5),
     )
-    size = np.interp(samples, knots, rng.uniform(0.2, 1.3, len(knots))) * 2 ** random.uniform(-7.5, -3.3)
-    phase = 2 * np.pi * np.cumsum(hertz) / DETECTION_RATE_HZ
-    waves = size * (np.sin(phase) + random.uniform(0, 0.5) * np.sin(2 * phase))
     return (waves + _baseline(parts.sinus_baselines, length, random)).astype(np.float32)

@@ -7,15 +7,21 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from afdl.data.examples import EXAMPLE_RATE_HZ
+from afdl.data.examples.store import stored_leads
 from afdl.data.sources.catalog import RecordRef
-from afdl.records.recording import Recording, Samples
+from afdl.records.recording import Recording, Samples, Signal
 from afdl.signal.beats.cascade import Positions
 from afdl.signal.clean import DETECTION_RATE_HZ, clean, cleaned_length
 
 _WHOLE_LABELS = ("N", "AFIB", "OTHER", "NOISE")
+_NEITHER_AF_NOR_NOT = ("AFL", "NOISE", "VF", "VFL")
 _LONGEST_WHOLE_S = 120.0
 _LONGEST_PIECE_S = 1900.0
 _SIGNAL_PER_DATABASE_S = 60 * 3600.0  # bounds memory, however large the database
+_MISLABELLED = ("ltafdb/64",)  # 18 h that are labelled normal look like AF, so only its AF is believed
+
+Locate = Callable[[Samples], Positions]
 
 
 class Strip(NamedTuple):
@@ -32,15 +38,28 @@ class Strip(NamedTuple):
     """The label of a short recording as a whole."""
     database: str = ""
 
+    def cropped(self, first: int, count: int) -> "Strip":
+        """`count` beats from `first` on, or the last `count`."""
+        first = max(min(first, len(self.beats) - count), 0)
+        some = slice(first, first + count)
+        beats = self.beats[some]
+        start = max(int(beats[0]) - 28, 0)
+        leads = None if self.leads is None else self.leads[:, start : int(beats[-1]) + 28]
+        symbols = None if self.symbols is None else self.symbols[some]
+        return Strip(leads, beats - start, self.af[some], symbols, self.label)
 
-def load_strips(records: Sequence[RecordRef], locate: Callable[[Samples], Positions]) -> list[Strip]:
-    """The strips of `records`; `locate` finds the beats of those that have none annotated."""
+
+def load_strips(records: Sequence[RecordRef], locate: Locate) -> list[Strip]:
+    """The strips of `records`, from the cache's leads; `locate` finds beats where none are annotated."""
     sizes = Counter(record.database for record in records)
     return [
         strip._replace(database=record.database)
-        for record in records
+        for record, leads in zip(records, stored_leads(records), strict=True)
         for strip in _strips(
-            record, max(_LONGEST_WHOLE_S, _SIGNAL_PER_DATABASE_S / sizes[record.database]), locate
+            record.load(),
+            leads,
+            max(_LONGEST_WHOLE_S, _SIGNAL_PER_DATABASE_S / sizes[record.database]),
+            locate,
         )
         if len(strip.beats) >= 4
     ]
@@ -49,45 +68,43 @@ def load_strips(records: Sequence[RecordRef], locate: Callable[[Samples], Positi
 def af_at(recording: Recording, times_s: NDArray[np.float64]) -> NDArray[np.float32]:
     """The reference at ascending `times_s`, coded as `Strip.af`."""
     af = np.full(len(times_s), np.nan, np.float32)
+    symbols = recording.beat_symbols
+    if not recording.rhythms and symbols is not None and np.isin(symbols, ("A", "S")).any():
+        af[:] = 0  # nobody marks early atrial beats in AF
     for start_s, end_s, label in recording.rhythms:
-        if label not in ("AFL", "NOISE"):
+        if label not in _NEITHER_AF_NOR_NOT and (label == "AFIB" or recording.source not in _MISLABELLED):
             af[np.searchsorted(times_s, start_s) : np.searchsorted(times_s, end_s, "right")] = label == "AFIB"
     return af
 
 
 def whole_label(recording: Recording) -> str | None:
     """The label of a short recording that has one rhythm throughout."""
-    labels = [rhythm.label for rhythm in recording.rhythms]
-    whole = len(labels) == 1 and labels[0] in _WHOLE_LABELS and recording.duration_s <= _LONGEST_WHOLE_S
-    return labels[0] if whole else None
+    if len(recording.rhythms) != 1 or recording.duration_s > _LONGEST_WHOLE_S:
+        return None
+    start_s, end_s, label = recording.rhythms[0]
+    return label if label in _WHOLE_LABELS and end_s - start_s > 0.9 * recording.duration_s else None
 
 
-def _strips(record: RecordRef, most_s: float, locate: Callable[[Samples], Positions]) -> Iterator[Strip]:
-    recording = record.load()
+def _strips(recording: Recording, leads: Sequence[Signal], most_s: float, locate: Locate) -> Iterator[Strip]:
     step = np.float64(DETECTION_RATE_HZ / recording.rate_hz)
     annotated = None if recording.beats is None else recording.beats * step
-    if recording.signal is None:
+    if not leads:
         if annotated is not None:
             yield Strip(
                 None, annotated, af_at(recording, annotated / DETECTION_RATE_HZ), recording.beat_symbols
             )
         return
 
-    others = [record.load(lead) for lead in range(min(record.lead_count, 2))] if record.lead_count > 1 else []
-    leads = [recording, *[other for other in others if other.lead != recording.lead][:1]]
-    length = cleaned_length(len(recording.signal), recording.rate_hz)
+    leads = leads if recording.duration_s <= _LONGEST_WHOLE_S else leads[:2]
+    length = cleaned_length(min(map(len, leads)), EXAMPLE_RATE_HZ)
     size = min(length, int(min(most_s, _LONGEST_PIECE_S) * DETECTION_RATE_HZ))
     pieces = max(1, int(min(length, most_s * DETECTION_RATE_HZ) / max(size, 1)))
     for start in np.linspace(0, length - size, pieces).astype(int).tolist():
-        ecg = np.stack(
-            [
-                clean(lead.signal, lead.rate_hz, start, start + size)[0]
-                for lead in leads
-                if lead.signal is not None
-            ]
-        )
+        ecg = np.stack([clean(lead, EXAMPLE_RATE_HZ, start, start + size)[0] for lead in leads])
         if annotated is None:
-            beats, symbols = locate(ecg[0]), None
+            # Of many leads, the one with a middling count of beats has neither lost nor added any.
+            found = sorted((locate(lead) for lead in ecg[:: max(len(ecg) // 3, 1)]), key=len)
+            beats, symbols = found[(len(found) - 1) // 2], None
         else:
             inside = (annotated >= start) & (annotated < start + size - 1)
             beats = annotated[inside] - start

@@ -1,6 +1,7 @@
 """Training examples packed end to end into one row of beats, so that any lengths share a batch unpadded."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,9 +10,8 @@ from torch import Tensor
 
 from afdl.models.beatnet.beat_types import unknown_beat_types
 from afdl.models.beatnet.examples import ExampleGenerator, TrainingExample
-from afdl.signal.beat_stream import WAVE_LENGTH
 
-_STEP = 256  # sizes are multiples of this, so that compiled kernels are reused
+_TIMED_PER_WAVE = 2  # beats without a waveform for each with one, as they cost a quarter as much
 _KEPT_BATCHES = 100
 
 
@@ -23,40 +23,32 @@ class PackedBatch(NamedTuple):
     strips: Tensor
     """(beats,): the row of `wholes` that each beat belongs to."""
     targets: Tensor
-    """(beats, 2 + KINDS): AF, noise and the kind of beat, NaN where not known."""
+    """(beats, 2 + BEAT_TYPES): AF, noise and the type of beat, NaN where not known."""
     wholes: Tensor
     """(strips, 3): AF, other and noise, NaN where not known."""
 
 
 def pack(examples: Sequence[TrainingExample]) -> PackedBatch:
-    """One batch. The end of the last example is left off, to round the length."""
-    examples = sorted(examples, key=lambda example: example.waves is None)
+    """One batch of `examples`, of which those with a waveform come first."""
+    waves = np.concatenate([example.waves for example in examples if example.waves is not None])
     intervals_s = np.concatenate([example.intervals_s for example in examples])
-    size = len(intervals_s) // _STEP * _STEP or len(intervals_s)
-    present = np.concatenate(
-        [np.zeros((0, WAVE_LENGTH)), *(d.waves for d in examples if d.waves is not None)], dtype=np.float32
-    )
-    waves = np.pad(present, ((0, -len(present) % _STEP if len(present) else _STEP), (0, 0)))
     strips = np.repeat(np.arange(len(examples)), [len(example.intervals_s) for example in examples])
     targets = np.concatenate(
         [
-            np.column_stack(
-                [d.af, d.noise, unknown_beat_types(len(d.af)) if d.beat_types is None else d.beat_types]
-            )
-            for d in examples
+            np.column_stack([af, noise, unknown_beat_types(len(af)) if beat_types is None else beat_types])
+            for _, _, af, noise, _, beat_types in examples
         ]
     )
     per_beat = (waves, intervals_s, np.cumsum(intervals_s == 0), strips, targets)
-    return PackedBatch._make(
-        [*(torch.from_numpy(part[:size]) for part in per_beat), torch.tensor([d.whole for d in examples])]
-    )
+    wholes = torch.tensor([example.whole for example in examples])
+    return PackedBatch._make([*map(torch.from_numpy, per_beat), wholes])
 
 
 class PackedBatches:
-    """An epoch of rows. Making an example costs about as much as learning from it, so some are used twice."""
+    """An epoch of batches, all of one size so that compiled kernels are reused."""
 
     def __init__(self, examples: ExampleGenerator, beats: int, count: int, seed: int) -> None:
-        self._examples, self._beats, self._count = examples, beats, count
+        self.examples, self._beats, self._count = examples, beats, count
         self._rng = np.random.default_rng(seed)
         self._unused: list[TrainingExample] = []
         self._unused_beats = 0
@@ -66,17 +58,24 @@ class PackedBatches:
 
     def __iter__(self) -> Iterator[PackedBatch]:
         for _ in range(self._count):
-            chosen, beats = [], 0
-            while beats < self._beats:
-                chosen.append(self._next())
-                beats += len(chosen[-1].intervals_s)
-            yield pack(chosen)
+            timed = _filled(partial(self.examples.draw, with_waves=False), _TIMED_PER_WAVE * self._beats)
+            yield pack(_filled(self._with_waves, self._beats) + timed)
 
-    def _next(self) -> TrainingExample:
+    def _with_waves(self) -> TrainingExample:
+        """Making such an example costs about as much as learning from it, so each is used twice."""
         if self._unused_beats > _KEPT_BATCHES * self._beats:
             example = self._unused.pop(self._rng.integers(len(self._unused)))
             self._unused_beats -= len(example.intervals_s)
         else:
-            self._unused.append(example := self._examples.draw())
+            self._unused.append(example := self.examples.draw())
             self._unused_beats += len(example.intervals_s)
         return example
+
+
+def _filled(draw: Callable[[], TrainingExample], beats: int) -> list[TrainingExample]:
+    """Examples of `beats` beats in all: the last is cut short."""
+    chosen = []
+    while beats > 0:
+        chosen.append(draw().first(beats))
+        beats -= len(chosen[-1].intervals_s)
+    return chosen

@@ -1,4 +1,4 @@
-"""What kind of beat each is. beatnet learns this on the side, as a reader would before naming the rhythm."""
+"""The type of each beat, which beatnet learns as a reader would, before naming the rhythm."""
 
 import numpy as np
 
@@ -14,7 +14,11 @@ _BY_SYMBOL = {
     "JS": (1, 0, np.nan),
     "VE": (0, 1, 0),
     "j": (0, 0, 0),
+    "/f": (0, 0, np.nan),
 }
+_BY_CODE = np.full((128, len(BEAT_TYPES)), np.nan, np.float32)
+for _symbols, _beat_type in _BY_SYMBOL.items():
+    _BY_CODE[list(_symbols.encode())] = _beat_type
 
 
 def beat_types_of(strip: Strip) -> Samples:
@@ -23,8 +27,7 @@ def beat_types_of(strip: Strip) -> Samples:
     if strip.label == "N":
         beat_types[:] = _BY_SYMBOL["NLR"]
     elif strip.symbols is not None:
-        for symbols, kind in _BY_SYMBOL.items():
-            beat_types[np.isin(strip.symbols, list(symbols))] = kind
+        beat_types = _BY_CODE.take(strip.symbols.astype("U1").view(np.uint32), axis=0, mode="clip")
     beat_types[strip.af != 0, _OF_THE_ATRIA] = np.nan
     beat_types[strip.af == 1, _OF_THE_ATRIA] = 0
     return beat_types
@@ -35,7 +38,7 @@ def unknown_beat_types(beats: int) -> Samples:
 
 
 def without_unaudited_symbols(strip: Strip) -> Strip:
-    """One symbol for every beat of a long record is a beat detector's work, and says nothing of kinds."""
+    """One symbol for every beat of a long record is a beat detector's work, and says nothing of types."""
     if strip.symbols is not None and (strip.symbols == strip.symbols[0]).all():
         return strip._replace(symbols=None)
     return strip

@@ -2,35 +2,41 @@
 
 import torch
 from torch import Tensor
-from torch.nn.functional import pad, softplus
+from torch.nn.functional import softplus
 
 from afdl.models.beatnet.batches import PackedBatch
 
-# For each output, its weight in the loss and the share of its labels that are taken to be wrong.
-_OF_BEATS = {
-    "af": (1.0, 0.02),
-    "noise": (0.2, 0.02),
-    "atrial": (0.3, 0),
-    "ventricular": (0.3, 0),
-    "p": (0.1, 0),
-}
-_OF_STRIPS = {"af": (0.2, 0.02), "other": (0.45, 0.04), "noise": (0.2, 0.02)}
+Outputs = dict[str, tuple[float, float]]
+"""For each output, its weight in the loss and the share of its labels that are taken to be wrong."""
+
+_BEATS: Outputs = {"af": (1.0, 0.02), "noise": (0.2, 0.02), "S": (0.5, 0), "V": (0.5, 0), "p": (0.1, 0)}
+_STRIPS: Outputs = {"af": (0.2, 0.02), "other": (0.45, 0.04), "noise": (0.2, 0.02)}
+# Most beats without a waveform come from long records, whose labels hold: what looks wrong is a hard case.
+_TIMED_BEATS: Outputs = {"af": (1.0, 0.004), "noise": (0, 0), "S": (0.15, 0), "V": (0.15, 0), "p": (0, 0)}
+_TIMED_STRIPS: Outputs = {"af": (0, 0), "other": (0.1, 0.04), "noise": (0, 0)}
 _PULL = 0.005  # towards even odds, which keeps the logits finite
 
 
-def row_loss(logits: Tensor, row: PackedBatch) -> Tensor:
-    """The loss of the network's output on each beat, and on its mean over each strip."""
-    sums = logits.new_zeros(len(row.wholes), 4)
-    sums = sums.index_add(0, row.strips, torch.cat([logits[:, :3], torch.ones_like(logits[:, :1])], 1))
-    beats = sums[:, 3:].detach()
-    # Beats alone come from long records, whose labels hold: what looks wrong there is a hard case.
-    has_wave = pad(
-        (row.waves.abs().amax(1, keepdim=True) > 0).float(), (0, 0, 0, len(logits) - len(row.waves))
-    )
+def row_loss(with_waves: Tensor, timed: Tensor, batch: PackedBatch) -> Tensor:
+    """The loss on the beats that have a waveform, plus that on all beats from their timing alone."""
     # Each beat of a long strip counts for less, or ten-second strips would hardly count at all.
-    per_beat, weights = torch.cat([logits[:, :1], logits[:, 2:]], 1), beats[row.strips].rsqrt()
-    of_beats = _weighted(_OF_BEATS, per_beat, row.targets, weights, doubted=has_wave)
-    return of_beats + _weighted(_OF_STRIPS, sums[:, :3] / beats.clamp(1), row.wholes, beats.clamp(0, 1))
+    return _loss(with_waves, batch, _BEATS, _STRIPS, -0.5) + _loss(
+        timed, batch, _TIMED_BEATS, _TIMED_STRIPS, 0
+    )
+
+
+def _loss(logits: Tensor, batch: PackedBatch, of_beats: Outputs, of_strips: Outputs, power: float) -> Tensor:
+    strips, targets = batch.strips[: len(logits)], batch.targets[: len(logits)]
+    sums = logits.new_zeros(len(batch.wholes), 4)
+    sums = sums.index_add(0, strips, torch.cat([logits[:, :3], torch.ones_like(logits[:, :1])], 1))
+    beats = sums[:, 3:].detach()
+    per_beat = torch.cat([logits[:, :1], logits[:, 2:]], 1)
+    # Where noise has spoilt the timing, only the waveform can say what the rhythm is.
+    weights = beats[strips] ** power if power else (targets[:, 1:2] != 1).float()
+    means = sums[:, :3] / beats.clamp(1)
+    return _weighted(of_beats, per_beat, targets, weights) + _weighted(
+        of_strips, means, batch.wholes, beats.clamp(0, 1)
+    )
 
 
 def forgiving_cross_entropy(logits: Tensor, targets: Tensor, wrong_share: Tensor) -> Tensor:
@@ -43,13 +49,7 @@ def forgiving_cross_entropy(logits: Tensor, targets: Tensor, wrong_share: Tensor
     return -torch.logaddexp((1 - 2 * wrong_share).log() - against, wrong_share.log())
 
 
-def _weighted(
-    outputs: dict[str, tuple[float, float]],
-    logits: Tensor,
-    targets: Tensor,
-    weights: Tensor,
-    doubted: Tensor | float = 1.0,
-) -> Tensor:
+def _weighted(outputs: Outputs, logits: Tensor, targets: Tensor, weights: Tensor) -> Tensor:
     """The sum over columns of their weighted means, leaving out NaN targets."""
     # Filled in on the device, as a copy from a list would wait for it.
     importance, wrong_share = (
@@ -57,6 +57,6 @@ def _weighted(
         for column in zip(*outputs.values(), strict=True)
     )
     weights = weights * targets.isfinite()
-    losses = forgiving_cross_entropy(logits, targets.nan_to_num(), wrong_share * doubted)
+    losses = forgiving_cross_entropy(logits, targets.nan_to_num(), wrong_share)
     losses = losses + _PULL * (softplus(logits) + softplus(-logits))
     return (importance * (losses * weights).sum(0) / weights.sum(0).clamp(min=1e-6)).sum()

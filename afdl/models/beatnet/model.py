@@ -8,6 +8,7 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
+from afdl.data.augmentation.recipe import Augmentation
 from afdl.data.augmentation.strips import load_strips
 from afdl.data.examples import TrackCells
 from afdl.data.sources.catalog import RecordRef
@@ -18,14 +19,35 @@ from afdl.models.beatnet.batches import PackedBatch, PackedBatches
 from afdl.models.beatnet.calibration import IDENTITY, fit_calibration
 from afdl.models.beatnet.examples import ExampleGenerator
 from afdl.models.beatnet.loss import row_loss
-from afdl.models.beatnet.network import BeatNetLayers
+from afdl.models.beatnet.neighbours import Neighbours
+from afdl.models.beatnet.network import AF, BeatNetLayers, TwoStageLayers
 from afdl.records.recording import Recording, Samples
 from afdl.settings import check_range
 from afdl.signal.beats.cascade import locate
 
+_TIMING_SHARE = 0.25
+_MINED_BEATS = 4096
+
 
 class BeatNet(GradientModel, name="beatnet"):
-    """Judges every beat from its waveform, its timing and those of the hundred beats either side."""
+    """Judges every beat from its waveform, its timing and those of the hundred beats either side.
+
+    Args:
+        width: Channels of the layers along the beats.
+        dropout: The share of a beat's waveform code that is hidden in training.
+        learning_rate: The peak rate of AdamW.
+        weight_decay: AdamW's, on the weight matrices.
+        batch_beats: Beats with a waveform in a batch. Twice as many without one are added.
+        batches_per_epoch: Examples are drawn without end, so this says what an epoch is.
+        design: 2, as shipped, has a stage for intervals alone, types beats and reads several leads.
+            1 is the first release's, and the default because its checkpoints do not name it.
+
+    Example:
+        >>> from afdl.data.simulation import simulate
+        >>> track = BeatNet(width=8, design=2).track(simulate("AFIB", 10))
+        >>> len(track.probability) == len(track.beat_types)
+        True
+    """
 
     calibration: Tensor
     """(with a waveform or without, output, slope or offset), set from validation data."""
@@ -38,6 +60,7 @@ class BeatNet(GradientModel, name="beatnet"):
         weight_decay: float = 0.2,
         batch_beats: int = 3072,
         batches_per_epoch: int = 500,
+        design: int = 1,
     ) -> None:
         super().__init__(TrackCells())
         check_range("model.width", width, 4, 1024)
@@ -46,29 +69,51 @@ class BeatNet(GradientModel, name="beatnet"):
         check_range("model.weight_decay", weight_decay, 0.0, 10.0)
         check_range("model.batch_beats", batch_beats, 256, 1 << 20)
         check_range("model.batches_per_epoch", batches_per_epoch, 1, 1 << 24)
-        self.network = BeatNetLayers(width, dropout)
+        check_range("model.design", design, 1, 2)
+        self.export_version = design
+        self.network = (BeatNetLayers if design == 1 else TwoStageLayers)(width, dropout)
+        self._training_batches: PackedBatches | None = None
         self.register_buffer("calibration", torch.tensor(IDENTITY))
 
     def forward(self, waves: Tensor, intervals_s: Tensor, runs: Tensor) -> Tensor:
-        """The first three columns of the layers' output, calibrated. `waves` has a row for every beat."""
-        present = waves.abs().amax(1)[:, None, None] > 0
-        slope, offset = torch.where(present, self.calibration[0], self.calibration[1]).unbind(2)
-        return self.network(waves, intervals_s, runs)[:, :3] * slope + offset
+        """Calibrated log odds, in the columns of `BeatLogits`. `waves` has a row for every beat."""
+        present = waves.abs().amax(1, keepdim=True) > 0
+        logits, timed = self._both_stages(waves, intervals_s, runs)
+        if self.export_version > 1:
+            # Two opinions: the waveform's is the better one, until a lead is unlike any in training.
+            af = torch.lerp(logits[:, :1], timed[:, :1], _TIMING_SHARE)
+            logits = torch.where(present, torch.cat([af, logits[:, 1:]], 1), timed)
+        slope, offset = (torch.where(present, *self.calibration[:, :, part]) for part in range(2))
+        rhythms = logits[:, :3] * slope + offset
+        return rhythms if self.export_version == 1 else torch.cat([rhythms, logits[:, 3:5]], 1)
 
     def track(self, recording: Recording, progress: Progress | None = None) -> Track:
         with self.evaluating():
-            return track_beats(self._logits, recording, progress)
+            return track_beats(self._logits, recording, progress, self.export_version)
 
-    def own_batches(self, records: Sequence[RecordRef], training: bool, seed: int) -> Iterable[PackedBatch]:
+    def own_batches(
+        self, records: Sequence[RecordRef], training: bool, seed: int, augment: Augmentation | None = None
+    ) -> Iterable[PackedBatch]:
         count = self.settings["batches_per_epoch"]
-        examples = ExampleGenerator(load_strips(records, locate), seed)
+        examples = ExampleGenerator(load_strips(records, locate), seed, augment)
         batches = PackedBatches(
             examples, self.settings["batch_beats"], count if training else -(-count // 12), seed
         )
-        return batches if training else list(batches)
+        if not training:
+            return list(batches)
+        self._training_batches = batches
+        return batches
+
+    def on_train_epoch_start(self) -> None:
+        if self.current_epoch and self._training_batches and self.export_version > 1:
+            with self.evaluating(), torch.no_grad(), self.trainer.precision_plugin.forward_context():
+                self._training_batches.examples.tachograms.mine(self._af_from_timing)
+
+    def on_fit_end(self) -> None:
+        self._training_batches = None
 
     def loss(self, batch: PackedBatch) -> Tensor:
-        return row_loss(self.network(batch.waves, batch.intervals_s, batch.runs), batch)
+        return row_loss(*self._both_stages(batch.waves, batch.intervals_s, batch.runs), batch)
 
     def configure_optimizers(self) -> Any:
         groups = [
@@ -90,6 +135,22 @@ class BeatNet(GradientModel, name="beatnet"):
         recordings = (record.load() for record in validation)
         judged = ((recording, judge_beats(self._logits, recording)) for recording in recordings)
         self.calibration.copy_(torch.from_numpy(fit_calibration(judged)))
+
+    def _both_stages(self, waves: Tensor, intervals_s: Tensor, runs: Tensor) -> tuple[Tensor, Tensor]:
+        """The logits of the beats in `waves`, and those of all beats from their timing alone."""
+        logits = self.network(waves, intervals_s, runs)
+        return logits if self.export_version > 1 else (logits[: waves.shape[0]], logits)
+
+    def _af_from_timing(self, intervals_s: Samples) -> Samples:
+        assert isinstance(self.network, TwoStageLayers)
+        padded = np.pad(intervals_s, (0, -len(intervals_s) % _MINED_BEATS))
+        probabilities = []
+        for piece in torch.from_numpy(padded).to(self.device).split(_MINED_BEATS):
+            runs = 1 + (piece == 0).cumsum(0)
+            probabilities.append(
+                self.network.intervals(piece, runs, Neighbours(runs)).logits[:, AF].sigmoid()
+            )
+        return torch.cat(probabilities)[: len(intervals_s)].cpu().numpy()
 
     def _logits(self, waves: Samples, intervals_s: Samples, runs: NDArray[np.int64]) -> Samples:
         with torch.no_grad():

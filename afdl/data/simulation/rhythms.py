@@ -1,13 +1,13 @@
 """When the atria and ventricles fire, in AF and in the rhythms that are mistaken for it."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from random import Random
 
 import numpy as np
 
-from afdl.data.augmentation.parts import Intervals, Parts
+from afdl.data.simulation.sinus import Intervals, sinus_cycles
 
 SINUS_P, CONDUCTED = 0, 0
 """Shape numbers. Ectopic P waves and ventricular beats are numbered from 1."""
@@ -49,9 +49,9 @@ Event = Callable[[Plan, float], None]
 """Adds what replaces one sinus cycle of the given length, ending on a beat."""
 
 
-def add_af(plan: Plan, beats: int, parts: Parts, random: Random) -> None:
+def add_af(plan: Plan, beats: int, real: Sequence[Intervals], random: Random) -> None:
     """AF with a real person's intervals at a new rate, and sometimes ventricular or aberrant beats."""
-    run = random.choice(parts.af_intervals_s)
+    run = random.choice(real)
     mean_s = min(max(run.mean() * random.uniform(0.8, 1.35), 0.35), 1.5)
     run = (run / run.mean()) ** random.uniform(0.8, 1.2) * mean_s
     if random.random() < 0.2:  # coarse, flutter-like AF conducts at near multiples of one atrial cycle
@@ -70,33 +70,51 @@ def add_af(plan: Plan, beats: int, parts: Parts, random: Random) -> None:
         plan.beat(next(intervals), af=True)
 
 
-def add_sinus(plan: Plan, beats: int, parts: Parts, random: Random) -> None:
-    """Anything but AF: sinus rhythm, most often with extra beats, blocks, pauses or sinus arrhythmia."""
-    run = random.choice(parts.sinus_intervals_s)
-    mean_s = min(max(run.mean() * random.uniform(0.7, 1.3), 0.45), 1.6)
-    cycles = _endless(run / run.mean() * mean_s, random)
-    swing = random.uniform(0.03, 0.22) * min(mean_s, 1.0) if random.random() < 0.25 else 0.0
-    wobble = random.uniform(0.0, 0.06) if random.random() < 0.2 else 0.0
-    breath_s, phase = random.uniform(3, 9), 0.0
+def add_sinus(
+    plan: Plan, beats: int, real: Sequence[Intervals], random: Random, plain_share: float = 0.25
+) -> None:
+    """Sinus rhythm, with extra beats, blocks or pauses but for `plain_share` of the time."""
+    cycles_s = sinus_cycles(real, beats + 2, np.random.default_rng(random.getrandbits(62)))
     makers = (_atrial, _ventricular, _block, _pause)
-    count = random.choices((0, 1, 2), (1.5, 6, 2.5))[0]
+    count = 0 if random.random() < plain_share else random.choice((1, 1, 2))
     events = [maker(random) for maker in random.choices(makers, (11, 5, 1.2, 1.2), k=count)]
     # Junctional and paced rhythms have no P wave either, but are regular.
-    p_wave = None if not swing and not wobble and random.random() < 0.08 else SINUS_P
-    chance = math.exp(random.uniform(math.log(0.06), math.log(0.6)))
+    is_regular = np.abs(np.diff(np.log(cycles_s))).mean() < 0.025
+    p_wave = None if is_regular and random.random() < 0.1 else SINUS_P
+    chance = math.exp(random.uniform(math.log(0.04), math.log(0.6)))
     every, patterned, since = random.choice((0, 0, 0, 1, 1, 2, 3)), True, 0
 
-    stop = len(plan.beats) + beats
+    stop, cycles = len(plan.beats) + beats, iter(cycles_s.tolist())
     while len(plan.beats) < stop:
-        cycle_s = next(cycles) * (1 + swing * math.sin(phase)) * random.gauss(1, wobble)
-        phase += 2 * math.pi * cycle_s / breath_s * random.gauss(1, 0.25)
+        cycle_s = next(cycles)
         patterned ^= random.random() < 0.08
         since += 1
-        if events and (since >= every if every and patterned else random.random() < chance):
+        if (
+            events
+            and cycle_s > 0.42
+            and (since >= every if every and patterned else random.random() < chance)
+        ):
             random.choice(events)(plan, cycle_s)
             since = 0
         else:
             plan.beat(cycle_s, p_wave=p_wave)
+
+
+def add_tachycardia(plan: Plan, beats: int, random: Random) -> None:
+    """A fast regular rhythm with no P wave to be seen: from the AV node, or from a ventricle."""
+    shape = random.choice((CONDUCTED, 1))
+    cycle_s, scatter = random.uniform(0.28, 0.46), random.uniform(0.002, 0.02)
+    swing, turn = random.uniform(0, 0.04), random.uniform(0.4, 1.5)
+    for beat in range(beats):
+        plan.beat(cycle_s * (1 + swing * math.sin(turn * beat)) * random.gauss(1, scatter), shape)
+
+
+def add_multifocal(plan: Plan, beats: int, random: Random) -> None:
+    """An atrial rhythm as irregular as AF, which only its P waves, of several shapes, give away."""
+    cycle_s, scatter = random.uniform(0.52, 1.0), random.uniform(0.06, 0.2)
+    for _ in range(beats):
+        interval_s = max(cycle_s * random.lognormvariate(0, scatter), 0.4)
+        plan.beat(interval_s, p_wave=SINUS_P if interval_s > 0.9 * cycle_s else random.randint(1, FOCI))
 
 
 def _atrial(random: Random) -> Event:
