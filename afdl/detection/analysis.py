@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from afdl.detection.decoding import decode, log_odds, sigmoid, strongest_run
 from afdl.detection.other_rhythms import other_reasons
-from afdl.detection.pauses import PAUSE_S, find_pauses
+from afdl.detection.pauses import PAUSE_S, find_pauses, is_phantom, qrs_heights
 from afdl.detection.plausibility import checked
 from afdl.detection.readable import SHORTEST_READABLE_S, unreadable_time
 from afdl.detection.result import CLINICAL_EPISODE_S, Result, is_clinical
@@ -127,10 +127,12 @@ def _beats_and_gaps(recording: Recording, track: Track) -> tuple[NDArray[np.floa
     """Beats, unreadable time and pauses."""
     if track.beats_s is not None:
         return track.beats_s, merged(track.unreadable), np.array(track.pauses).reshape(-1, 2)
-    pieces = [(piece.beats_s, piece.gaps_s) for piece in stream_beats(recording)]
-    beats_s = np.concatenate([np.zeros(0), *(beats_s for beats_s, _ in pieces)])
-    gaps_s = merged(track.unreadable, *(gaps_s for _, gaps_s in pieces))
-    pauses = find_pauses(recording, beats_s, gaps_s)
+    pieces = [(piece.beats_s, piece.gaps_s, qrs_heights(piece.waves)) for piece in stream_beats(recording)]
+    beats_s = np.concatenate([np.zeros(0), *(beats_s for beats_s, _, _ in pieces)])
+    heights = np.concatenate([np.zeros(0, np.float32), *(heights for _, _, heights in pieces)])
+    gaps_s = merged(track.unreadable, *(gaps_s for _, gaps_s, _ in pieces))
+    pauses = find_pauses(recording, beats_s, gaps_s, heights)
+    beats_s = beats_s[~is_phantom(beats_s, pauses)]
     return beats_s, unreadable_time(beats_s, gaps_s, recording.duration_s, pauses), pauses
 
 

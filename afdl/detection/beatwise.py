@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 
 from afdl.detection.decoding import decode, sigmoid
 from afdl.detection.leads import NOISE, Reading, combine
-from afdl.detection.pauses import find_pauses
+from afdl.detection.pauses import find_pauses, is_phantom, qrs_heights
 from afdl.detection.readable import is_buried, spread_noise, unreadable_time
 from afdl.detection.result import CLINICAL_EPISODE_S
-from afdl.detection.spans import as_tuple, contains, merged, where
+from afdl.detection.spans import as_tuple, contains, covered, merged, where
 from afdl.detection.track import Progress, Track
 from afdl.records.recording import Recording, Samples
 from afdl.signal.beat_stream import WAVE_LENGTH, intervals_before, stream_beats
@@ -32,6 +32,7 @@ _CHUNKS_AT_ONCE = 16
 _NOISE_SWITCH_COST = 4.0
 _AGAINST_AF, _TOWARDS_NOISE = 0.4, 1.0  # log odds, for a strip of 15 s and for one of up to _STRIP_S
 _STRIP_S = 60.0
+_MISLED_S = 30.0
 _LEADS_OF_STRIP, _LEADS_OF_HOLTER = 8, 3
 _BEAT_TYPE_LOGITS = np.array([0.0, 0.0], np.float32)
 # In log odds times seconds: the cost of a change of rhythm, and the evidence that a recording's strongest
@@ -44,6 +45,7 @@ class Judged(NamedTuple):
     logits: Samples
     gaps_s: NDArray[np.float64]
     buried: NDArray[np.bool_]
+    heights: Samples | None = None
 
 
 def track_beats(
@@ -69,15 +71,20 @@ def to_track(judged: Judged, recording: Recording, version: int = 1) -> Track:
 
 def read_lead(judged: Judged, recording: Recording) -> Reading:
     """One lead's logits, with its unreadable time and its pauses."""
-    beats_s, logits, gaps_s, buried = judged
-    duration_s = recording.duration_s
+    beats_s, logits, gaps_s, buried, heights = judged
+    duration_s, gaps_s = recording.duration_s, merged(gaps_s)
     logits = with_caution(logits, duration_s)
-    gaps_s = merged(gaps_s)
+    pauses = find_pauses(recording, beats_s, gaps_s, heights)
+    if (phantom := is_phantom(beats_s, pauses)).any():
+        # The network has seen them, and takes the clear beats nearby for noise too.
+        misled = contains(merged(beats_s[phantom, None] + np.array([-1, 1]) * _MISLED_S), beats_s) & ~buried
+        logits[misled, NOISE] = logits[misled, NOISE].clip(max=-1)
+        beats_s, logits, buried = beats_s[~phantom], logits[~phantom], buried[~phantom]
     if recording.signal is not None:
         edges_s = _edges_s(beats_s, duration_s)
         noisy = decode(logits[:, NOISE], np.diff(edges_s).clip(max=2), _NOISE_SWITCH_COST)
         gaps_s = merged(gaps_s, where(spread_noise(noisy, buried, beats_s), edges_s))
-    pauses = find_pauses(recording, beats_s, gaps_s)
+        pauses = pauses[covered(gaps_s, pauses.ravel())[::2] < 1e-6]
     unreadable = unreadable_time(beats_s, gaps_s, duration_s, pauses)
     return Reading(beats_s, logits, unreadable, pauses[~contains(unreadable, pauses.mean(axis=1))])
 
@@ -140,20 +147,21 @@ def judge_beats(network: BeatLogits, recording: Recording, progress: Progress | 
     judged += _judge(network, np.concatenate(waves), intervals_before(beats_s, gaps_s), done, len(beats_s))
     if not judged:  # the columns are as many as for any other recording
         one = network(np.zeros((2, WAVE_LENGTH), np.float32), np.ones(2, np.float32), np.ones(2, np.int64))
-        judged = [(one[:0], np.zeros(0, np.bool_))]
-    logits, buried = map(np.concatenate, zip(*judged, strict=True))
-    return Judged(np.concatenate(all_beats_s), logits, gaps_s, buried)
+        judged = [(one[:0], np.zeros(0, np.bool_), np.zeros(0, np.float32))]
+    logits, buried, heights = map(np.concatenate, zip(*judged, strict=True))
+    return Judged(np.concatenate(all_beats_s), logits, gaps_s, buried, heights)
 
 
 def _judge(
     network: BeatLogits, waves: Samples, intervals_s: Samples, first: int, stop: int
-) -> Iterator[tuple[Samples, NDArray[np.bool_]]]:
+) -> Iterator[tuple[Samples, NDArray[np.bool_], Samples]]:
     runs = np.cumsum(intervals_s == 0)
 
-    def chunk(start: int) -> tuple[Samples, NDArray[np.bool_]]:
+    def chunk(start: int) -> tuple[Samples, NDArray[np.bool_], Samples]:
         end = min(start + CHUNK_BEATS, stop)
         seen = slice(max(start - CONTEXT_BEATS, 0), end + CONTEXT_BEATS)
         logits = network(waves[seen], intervals_s[seen], runs[seen])
-        return logits[start - seen.start : end - seen.start], is_buried(waves[start:end])
+        judged = waves[start:end]
+        return logits[start - seen.start : end - seen.start], is_buried(judged), qrs_heights(judged)
 
     return map_in_order(chunk, range(first, stop, CHUNK_BEATS))

@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from afdl.detection.spans import Spans, covered
+from afdl.detection.spans import Spans, contains, covered, merged
 from afdl.records.recording import Recording, Samples, Signal
+from afdl.signal.beat_stream import WAVE_ORIGIN
 from afdl.signal.clean import DETECTION_RATE_HZ, clean, cleaned_length
 
 PAUSE_S = 3.0
@@ -14,21 +15,51 @@ _AFTER_BEAT_S, _BEFORE_BEAT_S = 0.7, 0.15  # the T wave of the last beat, and th
 _QRS = np.arange(-8, 9)
 # Shares of the beats on either side. P and f waves go on through a pause, so it need not be flat.
 _TALLEST, _STEEPEST, _LARGEST_SHIFT = 0.45, 0.25, 1.0
+_DWARFED, _TALL_BEATS = 0.3, 6
 _HISS_RATIO = (0.3, 2.5)
 
 
-def find_pauses(recording: Recording, beats_s: NDArray[np.float64], known: Spans) -> Spans:
+def qrs_heights(waves: Samples) -> Samples:
+    """How far each R peak stands from the signal 70 ms either side."""
+    peaks = waves[:, WAVE_ORIGIN]
+    return np.maximum(*(np.abs(peaks - waves[:, WAVE_ORIGIN + side]) for side in (-9, 9)))
+
+
+def find_pauses(
+    recording: Recording, beats_s: NDArray[np.float64], gaps_s: Spans, heights: Samples | None = None
+) -> Spans:
     """From beat to beat, each `PAUSE_S` or more with no beat on a live, quiet signal.
 
-    `known` is merged gaps and noise. Beats alone give none: there a pause and a missed beat are alike.
+    Beats alone give none: there a pause and a missed beat are alike. A pause may hold some of `beats_s`,
+    if their `heights` are given: see `is_phantom`.
     """
-    signal, intervals_s = recording.signal, np.diff(beats_s)
+    signal = recording.signal
+    if signal is None:
+        return np.zeros((0, 2))
+    real_s = beats_s if heights is None else beats_s[~_dwarfed(beats_s, heights)]
+    intervals_s = np.diff(real_s)
     long = np.flatnonzero((intervals_s >= PAUSE_S) & (intervals_s <= _LONGEST_S))
-    spans = np.stack([beats_s[long], beats_s[long + 1]], 1)
-    if signal is None or not len(spans):
-        return spans[:0]
-    spans = spans[covered(known, spans.ravel())[::2] < 1e-6]
-    return spans[np.array([_is_pause(signal, recording.rate_hz, beats_s, *span) for span in spans], bool)]
+    spans = np.stack([real_s[long], real_s[long + 1]], 1)
+    spans = spans[covered(gaps_s, spans.ravel())[::2] < 1e-6]
+    return spans[np.array([_is_pause(signal, recording.rate_hz, real_s, *span) for span in spans], bool)]
+
+
+def is_phantom(beats_s: NDArray[np.float64], pauses: Spans) -> NDArray[np.bool_]:
+    """In a long pause the beat detector lowers its threshold, until it takes P waves or hiss for beats."""
+    return contains(merged(pauses), beats_s) & ~np.isin(beats_s, pauses)
+
+
+def _dwarfed(beats_s: NDArray[np.float64], heights: Samples) -> NDArray[np.bool_]:
+    """The beats from each sudden fall in height until it recovers."""
+    dwarfed = np.zeros(len(heights), np.bool_)
+    # The least of several, or ordinary beats would be dwarfed by a few tall ventricular ones.
+    before = np.min([heights[lag : lag - _TALL_BEATS] for lag in range(_TALL_BEATS)], axis=0)
+    for first in np.flatnonzero(heights[_TALL_BEATS:] < _DWARFED * before) + _TALL_BEATS:
+        within_reach = heights[first : np.searchsorted(beats_s, beats_s[first - 1] + _LONGEST_S)]
+        recovered = np.flatnonzero(within_reach > _TALLEST * before[first - _TALL_BEATS])
+        if len(recovered):
+            dwarfed[first : first + recovered[0]] = True
+    return dwarfed
 
 
 def _is_pause(
@@ -83,4 +114,5 @@ def _holds_small_beats(quiet: Samples, usual: Samples) -> bool:
     shape = np.diff(usual)
     windows = np.lib.stride_tricks.sliding_window_view(np.diff(quiet), len(shape))
     match = windows @ shape / (np.linalg.norm(windows, axis=1) * np.linalg.norm(shape) + 1e-30)
-    return np.count_nonzero(np.diff(np.flatnonzero(match > 0.93), prepend=-99) > len(shape)) >= 2
+    count = np.count_nonzero(np.diff(np.flatnonzero(match > 0.88), prepend=-99) > len(shape))
+    return bool(count >= max(2, 0.3 * len(quiet) / DETECTION_RATE_HZ))

@@ -12,17 +12,19 @@ RATE_HZ = 250
 
 
 def with_silence(seconds, fill):
-    """Clean sinus rhythm whose signal stops after the beat nearest to 20 s. Returns it and that beat's time."""
+    """Sinus rhythm that stops after its first beat past 20 s, and the time of that beat."""
     heart = simulate("N", 60, heart_rate_bpm=60, ectopic_share=0, noise=0, seed=3)
     beat = heart.beats[np.searchsorted(heart.beats, 20 * RATE_HZ)]
     cut, length = beat + 150, int(seconds * RATE_HZ)
     samples = np.insert(heart.samples, cut, np.zeros(length))
     samples += np.random.default_rng(0).normal(0, 0.01, len(samples))
-    samples[cut : cut + length] = fill(samples[cut : cut + length], heart.samples[150 + heart.beats[0] :][:length])
+    samples[cut : cut + length] = fill(
+        samples[cut : cut + length], heart.samples[150 + heart.beats[0] :][:length]
+    )
     return samples, beat / RATE_HZ
 
 
-@pytest.mark.parametrize("seconds", [2.3, 5, 12])
+@pytest.mark.parametrize("seconds", [2.3, 5, 12, 40])
 def test_a_pause_is_reported_and_is_readable(seconds):
     samples, start_s = with_silence(seconds, lambda hiss, _: hiss)
     result = afdl.detect(samples, RATE_HZ)

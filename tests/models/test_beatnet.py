@@ -4,23 +4,23 @@ import numpy as np
 import pytest
 import torch
 
+from afdl.data.augmentation.noise import stretched
 from afdl.data.augmentation.parts import take_apart
-from afdl.data.augmentation.render import synthesise
 from afdl.data.augmentation.recipe import Augmentation
+from afdl.data.augmentation.render import synthesise
+from afdl.data.augmentation.strips import Strip, load_strips
 from afdl.data.simulation.rhythms import Plan, add_af, add_sinus
 from afdl.data.simulation.sinus import sinus_cycles
-from afdl.models.beatnet.examples import ExampleGenerator
-from afdl.models.beatnet.neighbours import Neighbours
-from afdl.models.beatnet.pool import Pool
-from afdl.data.augmentation.noise import stretched
-from afdl.data.augmentation.strips import Strip, load_strips
 from afdl.data.sources.catalog import list_records
 from afdl.detection.beatwise import CONTEXT_BEATS
 from afdl.evaluation.beats import score_beats
 from afdl.models.beatnet.beat_types import beat_types_of, without_unaudited_symbols
 from afdl.models.beatnet.calibration import _platt
+from afdl.models.beatnet.examples import ExampleGenerator
 from afdl.models.beatnet.loss import forgiving_cross_entropy
 from afdl.models.beatnet.model import BeatNet
+from afdl.models.beatnet.neighbours import Neighbours
+from afdl.models.beatnet.pool import Pool
 from afdl.signal.beat_stream import WAVE_LENGTH
 from afdl.signal.beats.cascade import locate
 
@@ -69,7 +69,10 @@ def test_the_exported_look_up_equals_the_shifts(monkeypatch):
 
 
 def test_mining_draws_the_place_that_is_judged_wrongly():
-    pool, rng = Pool([Strip(None, 100.0 * np.arange(5000), np.zeros(5000, np.float32))]), np.random.default_rng(0)
+    pool, rng = (
+        Pool([Strip(None, 100.0 * np.arange(5000), np.zeros(5000, np.float32))]),
+        np.random.default_rng(0),
+    )
     pool.strips[0].beats[2000:2100] += np.arange(100) % 2  # a mark too slight to count as uneven
 
     def marked_share():
@@ -110,7 +113,10 @@ def test_only_augment_none_gives_the_strips_as_recorded(strips):
         examples = ExampleGenerator(strips, 0, augment)
         drawn = (125 * examples.draw().intervals_s[1:].astype(float) for _ in range(20))
         return sum(
-            any(len(old) == len(new) and np.allclose(old, new, atol=0.01) for old in map(np.frombuffer, recorded))
+            any(
+                len(old) == len(new) and np.allclose(old, new, atol=0.01)
+                for old in map(np.frombuffer, recorded)
+            )
             for new in drawn
         )
 
