@@ -33,7 +33,18 @@ class Corpus:
 
 
 def open_corpus(config: Mapping[str, Any]) -> Corpus:
-    """`config` is `name` with that database's settings, or `name` with the keys of a mix."""
+    """The labelled records that a `data=` config names. Each is read once, and what it holds is cached.
+
+    Args:
+        config: `name` with that database's settings, or `name` with the keys of a mix.
+
+    Returns:
+        A `Corpus`: `records`, the reason for each one that is `skipped`, and `notes` for the user.
+
+    Example:
+        >>> len(open_corpus({"name": "simulated", "people": 3, "duration_s": 10}).records)
+        3
+    """
     settings = dict(config)
     name = settings.pop("name")
     if is_mix(settings):

@@ -106,11 +106,12 @@ def _facts(ref: RecordRef) -> dict[str, Any]:
     except AfdlError as error:
         return {"fault": str(error)}
     has_beats = recording.beats is not None and len(recording.beats) > 0
+    has_one_label = len(recording.rhythms) <= 1 and not ref.has_timed_reference
     return {
         "rhythms": [(float(start_s), float(end_s), str(name)) for start_s, end_s, name in recording.rhythms],
         "has_signal": recording.signal is not None,
         "has_beats": has_beats,
-        "is_strip": not has_beats and len(recording.rhythms) <= 1 and recording.duration_s < _LONG_S,
+        "is_strip": has_one_label and not has_beats and recording.duration_s < _LONG_S,
         "digest": digest,
         **leads,
     }

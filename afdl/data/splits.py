@@ -21,7 +21,16 @@ SUBSETS = ("train", "val", "test")
 
 @dataclass(frozen=True)
 class Split:
-    """The keys of configs/split. Shares are of the whole; with `folds`, one fold is the test subset."""
+    """The keys of configs/split. Shares are of the whole; with `folds`, one fold is the test subset.
+
+    Args:
+        by: `person`, or `example` to put each person in every subset.
+        val, test: Shares from 0 to 1. The other fields are described below and in docs/data.md.
+
+    Example:
+        >>> np.bincount(Split(val=0.1, test=0.2).assign(10)).tolist()
+        [7, 1, 2]
+    """
 
     name: str = "person"
     by: str = "person"

@@ -19,6 +19,20 @@ def score_beats(
 
     `offset_ms` is the mean of detected minus reference time, `jitter_ms` its standard deviation, and
     `timing_error_ms` the mean distance, all over matched beats.
+
+    Args:
+        reference_s, detected_s: Beat times in seconds.
+        tolerance_s: How far apart two beats may be and still match, in seconds.
+
+    Returns:
+        The `beats` metrics of docs/scoring.md by name.
+
+    Example:
+        >>> score_beats([1.0, 2.0, 3.0, 4.0], [1.02, 2.0, 3.5])["sensitivity"]
+        0.5
+
+    Reference:
+        ANSI/AAMI EC57.
     """
     reference, detected = _times(reference_s), _times(detected_s)
     errors_ms = 1000 * _matched_errors_s(reference, detected, tolerance_s + _ROUNDING_S)

@@ -29,6 +29,26 @@ def score_record(reference: Recording, result: Result, skip_s: float = 0, flutte
 
     Time with no reference rhythm is not scored, and time called unreadable counts as not AF. A figure that
     is undefined is None. So is `beats`, unless the record has both reference beats and a signal.
+
+    Args:
+        reference: The recording with its reference `rhythms`.
+        result: What `afdl.detect` made of it.
+        skip_s: Seconds to leave out at the start.
+        flutter: One of `FLUTTER`.
+
+    Returns:
+        The metrics of docs/scoring.md by name.
+
+    Example:
+        >>> from types import SimpleNamespace
+        >>> from afdl.records.recording import Rhythm
+        >>> reference = Recording(None, 250, rhythms=(Rhythm(0, 60, "N"), Rhythm(60, 120, "AFIB")))
+        >>> result = SimpleNamespace(episodes=[(75, 120)], unreadable=[])
+        >>> score_record(reference, result)["duration_sensitivity"]
+        0.75
+
+    Reference:
+        ANSI/AAMI EC57.
     """
     if flutter not in FLUTTER:
         raise AfdlError(f"flutter={flutter} is not known. Choose from {', '.join(FLUTTER)}.")
@@ -42,7 +62,23 @@ def score_record(reference: Recording, result: Result, skip_s: float = 0, flutte
 
 
 def pool(scores: Sequence[Mapping[str, Any]]) -> Score:
-    """`gross` figures, of all records as one, and `average` ones, over the records that define each."""
+    """`gross` figures, of all records as one, and `average` ones, over the records that define each.
+
+    Args:
+        scores: What `score_record` gave for each record.
+
+    Returns:
+        `records` (their number), `gross` and `average`.
+
+    Example:
+        >>> from types import SimpleNamespace
+        >>> from afdl.records.recording import Rhythm
+        >>> result = SimpleNamespace(episodes=[(0, 60)], unreadable=[])
+        >>> references = [Recording(None, 250, rhythms=(Rhythm(0, end_s, "AFIB"),)) for end_s in (60, 240)]
+        >>> pooled = pool([score_record(reference, result) for reference in references])
+        >>> pooled["gross"]["duration_sensitivity"], pooled["average"]["duration_sensitivity"]
+        (0.4, 0.625)
+    """
     if not scores:
         raise AfdlError("No record could be scored, so there are no figures to pool.")
     counts = {name: sum(score["counts"][name] for score in scores) for name in scores[0]["counts"]}

@@ -25,7 +25,15 @@ Runs = str | Path | Run | Iterable[str | Path | Run]
 
 @dataclass(frozen=True)
 class Difference:
-    """The first method minus the second."""
+    """The first method minus the second, as `paired_difference` gives it.
+
+    Args:
+        metrics, people, warnings: Described below.
+
+    Example:
+        >>> Difference({"auc": Estimate(0.02, 0.01, 0.03)}, people=40).metrics["auc"].low > 0
+        True
+    """
 
     metrics: dict[str, Estimate]
     """By name: `auc`, `f1`, `sensitivity` and `specificity`. An interval that holds 0 shows no difference."""

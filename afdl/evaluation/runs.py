@@ -64,7 +64,23 @@ class Run:
 
 
 def find_runs(paths: Iterable[str | Path]) -> tuple[list[Run], list[str]]:
-    """The finished runs in or under `paths`, and a message for each one that is left out."""
+    """The finished runs in or under `paths`, and a message for each one that is left out.
+
+    Args:
+        paths: Folders of runs, multiruns or evaluations, or any folders above them.
+
+    Returns:
+        The `Run`s, and the messages.
+
+    Example:
+        >>> import json, pathlib
+        >>> pathlib.Path("run").mkdir(exist_ok=True)
+        >>> metrics = {"model": "wcae", "data": "mitdb", "test": {"auc": 0.9}, "format_version": 2}
+        >>> _ = pathlib.Path("run/metrics.json").write_text(json.dumps(metrics))
+        >>> (run,), left_out = find_runs(["run"])
+        >>> run.model, run.metrics["window"]["auc"].value
+        ('wcae', 0.9)
+    """
     folders: dict[Path, Path] = {}
     for path in map(Path, paths):
         if not path.exists():

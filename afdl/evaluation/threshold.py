@@ -10,6 +10,17 @@ def best_f1_threshold(scores: NDArray[np.float32], is_af: NDArray[np.bool_]) -> 
     """The float32 `t` for which `scores >= t` has the best F1, midway between the two scores it parts.
 
     A score that is not finite is never called AF.
+
+    Args:
+        scores: One for each example, higher for AF.
+        is_af: The truth for each.
+
+    Returns:
+        The threshold, in the scores' unit.
+
+    Example:
+        >>> best_f1_threshold(np.float32([0.125, 0.25, 0.75]), np.array([False, False, True]))
+        0.5
     """
     judged = np.isfinite(scores)
     if not judged.any():

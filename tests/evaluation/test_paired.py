@@ -118,7 +118,7 @@ def test_the_command_pools_seeds_and_compares_with_the_best(tmp_path, capsys):
 def test_a_released_run():
     if not (run := Path(os.environ.get("AFDL_RELEASED") or "nowhere", "ee3e1bd/wcae_haar")).is_dir():
         pytest.skip("set AFDL_RELEASED to the folder of what releases offered and stored")
-    for view in ("own", "window"):
+    for view in ("window", "all"):
         found = paired_difference(run, run, view)
         assert found.metrics["auc"] == (0, 0, 0) and not found.warnings
-        assert found.people == len(json.loads((run / "metrics.json").read_text())["test_people"])
+    assert found.people == len(json.loads((run / "metrics.json").read_text())["test_people"])

@@ -16,7 +16,20 @@ __all__ = ["Listing", "RecordRef", "list_records"]
 
 
 def list_records(database: str, **settings: Any) -> Listing:
-    """The records of a public database, of `simulated` or of `folder`. A missing database is downloaded."""
+    """The records of a public database, of `simulated` or of `folder`. A missing database is downloaded.
+
+    Args:
+        database: A name that `data=` takes, but not a mix.
+        **settings: Its `data.*` keys, such as `lead="II"` or `path="study"`.
+
+    Returns:
+        A `Listing`: `records`, whose `load()` gives a `Recording` with its reference; `skipped`; and `notes`.
+
+    Example:
+        >>> records = list_records("simulated", people=2, duration_s=10).records
+        >>> [record.load().rhythms[0].label for record in records]
+        ['N', 'AFIB']
+    """
     listers: dict[str, Callable[..., Listing]] = {
         SIMULATED: list_simulated,
         FOLDER: list_folder,

@@ -205,6 +205,7 @@ class _Folder:
                 FolderRecord(source, self.request, label),
                 named_cohort=self.cohort is not None,
                 chosen_lead=self.request.lead,
+                has_timed_reference=isinstance(label, Reference),
             )
         )
 

@@ -6,9 +6,18 @@ from pathlib import Path
 from afdl.data.sources.listing import EVERY_LEAD
 from afdl.data.sources.tables.rhythms import Reference
 from afdl.data.sources.wfdb_records import WfdbRecord
+from afdl.errors import AfdlError
 from afdl.records.reading import open_recording
 from afdl.records.recording import Recording, Rhythm
 from afdl.records.request import Request
+
+# The readers' remedies name the flags of `afdl detect`.
+_SETTINGS = {
+    " (rate_hz in Python)": "",
+    "--rate HZ": "data.rate_hz=HZ",
+    "--intervals": "data.intervals=true",
+    "--lead": "data.lead",
+}
 
 
 @dataclass(frozen=True)
@@ -21,6 +30,15 @@ class FolderRecord:
     """For the whole recording, or by time. Empty for a WFDB record that keeps its rhythm notes."""
 
     def __call__(self, lead: str | int | None) -> Recording:
+        try:
+            return self._load(lead)
+        except AfdlError as error:
+            message = str(error)
+            for flag, setting in _SETTINGS.items():
+                message = message.replace(flag, setting)
+            raise AfdlError(message) from error
+
+    def _load(self, lead: str | int | None) -> Recording:
         if lead == EVERY_LEAD:
             lead = None
         elif lead is None or (lead == 0 and self.request.lead is not None):

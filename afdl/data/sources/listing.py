@@ -35,6 +35,8 @@ class RecordRef:
     """Whether `data.cohort` says which study its person belongs to, and not only the name of a folder."""
     chosen_lead: str | int | None = None
     """The only lead to use, where `data.lead` names one."""
+    has_timed_reference: bool = False
+    """Whether a user's table gives its rhythms by time, so that it is scored by episodes however short."""
 
     @property
     def id(self) -> str:

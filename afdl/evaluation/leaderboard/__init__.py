@@ -48,10 +48,27 @@ class Board:
 def build_board(
     runs: Sequence[Run], view: str | None = None, speeds: Mapping[Path, float] | None = None
 ) -> Board:
-    """Rank `runs` on the test figures of `view`, one of `VIEWS`. `speeds` are by checkpoint.
+    """Rank runs on their test AUC.
 
     By default the figures are by recording: against the runs' own negatives where all share them, and
     else against every rhythm, so that no row has an easier task.
+
+    Args:
+        runs: As `find_runs` gives them.
+        view: One of `VIEWS`.
+        speeds: Seconds of ECG analysed in a second, by checkpoint.
+
+    Returns:
+        A `Board`, with its `title`, `rows` and `warnings`.
+
+    Example:
+        >>> from afdl.evaluation.runs import find_runs
+        >>> import json, pathlib
+        >>> pathlib.Path("run").mkdir(exist_ok=True)
+        >>> metrics = {"model": "wcae", "data": "mitdb", "test": {"auc": 0.9}, "format_version": 2}
+        >>> _ = pathlib.Path("run/metrics.json").write_text(json.dumps(metrics))
+        >>> [row.name for row in build_board(find_runs(["run"])[0]).rows]
+        ['wcae', 'call everything AF']
     """
     view = view or fairest_view(runs)
     if lacking := [run for run in runs if view not in run.metrics]:

@@ -39,7 +39,19 @@ def terminal_table(board: Board, width: int) -> Table:
 
 
 def markdown(board: Board, extra: Mapping[str, Callable[[Run], str]] | None = None) -> str:
-    """The table with its title and warnings. `extra` adds columns: by heading, what to say of a run."""
+    """The table with its title and warnings.
+
+    Args:
+        board: As `build_board` gives it.
+        extra: Further columns: by heading, what to say of a run.
+
+    Returns:
+        Markdown text.
+
+    Example:
+        >>> markdown(Board("No runs", [])).splitlines()[2]
+        '| Run | Data | AUC | F1 | Se | Sp | Params | Size |'
+    """
     columns = _columns(board, with_intervals=tuple(HEADINGS))
     columns |= {heading: _of_run(cell) for heading, cell in (extra or {}).items()}
     table = [list(columns), ["---"] * len(columns)]
@@ -51,7 +63,18 @@ def markdown(board: Board, extra: Mapping[str, Callable[[Run], str]] | None = No
 
 
 def csv(board: Board) -> str:
-    """Every figure unrounded, with the ends of its interval in columns of their own."""
+    """Every figure unrounded, with the ends of its interval in columns of their own.
+
+    Args:
+        board: As `build_board` gives it.
+
+    Returns:
+        CSV text, with a row for each of the board's.
+
+    Example:
+        >>> csv(Board("No runs", [])).split(",")[5:8]
+        ['auc', 'auc_low', 'auc_high']
+    """
     header = ["run", "model", "data", "simulated", "test_set"]
     header += [name + end for name in HEADINGS for end in ("", "_low", "_high")]
     header += [

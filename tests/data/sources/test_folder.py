@@ -8,8 +8,12 @@ import numpy as np
 import pytest
 import wfdb
 from edfio import Edf, EdfSignal
+from scipy.io import savemat
 
 from afdl.data.corpus import open_corpus
+from afdl.data.examples import IntervalSequences
+from afdl.data.examples.store import store_examples
+from afdl.data.labels import Label
 from afdl.data.simulation import simulate
 from afdl.data.sources.catalog import list_records
 from afdl.errors import AfdlError
@@ -89,6 +93,8 @@ def test_the_rate_serves_only_files_that_give_none(study, tmp_path):
     (study / "labels.csv").write_text("../outside.npy,N\n007,N\nc,N\n")
     records = list_records("folder", path=study, rate_hz=500).records
     assert [record.load().rate_hz for record in records] == pytest.approx([500, 250, 250])
+    with pytest.raises(AfdlError, match=r"pass data\.rate_hz=HZ for ECG"):
+        list_records("folder", path=study).records[0].load()
 
 
 def test_lists_of_intervals_load_as_beats_alone(tmp_path):
@@ -186,3 +192,17 @@ def test_a_signal_file_in_a_subfolder(study):
     (study / "007.dat").rename(study / "ward/007.dat")
     (study / "007.hea").write_text((study / "007.hea").read_text().replace("007.dat", "ward/007.dat"))
     np.testing.assert_allclose(list_records("folder", path=study).records[0].load().signal[:], ECG, atol=1e-3)
+
+
+def test_matlab_files_and_a_watchs_intervals_give_examples(tmp_path):
+    savemat(tmp_path / "lab.mat", {"ecg": simulate("AFIB", 60).samples, "fs": 250})
+    intervals = "\n".join(["800", "810", "790"] * 40)
+    (tmp_path / "run.hrm").write_text(f"[Params]\nVersion=106\nInterval=238\n\n[HRData]\n{intervals}\n")
+    (tmp_path / "labels.csv").write_text("lab,AF\nrun,N\n")
+    records = open_corpus({"name": "folder", "path": tmp_path}).records
+    assert [(record.has_signal, record.spans[0][2]) for record in records] == [
+        (True, Label.AF),
+        (False, Label.NORMAL),
+    ]
+    examples, skipped, _ = store_examples(records, IntervalSequences(20))
+    assert set(examples.column("record")) == {0, 1} and not skipped
