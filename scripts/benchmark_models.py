@@ -20,8 +20,7 @@ from afdl.data.examples import ExampleType
 from afdl.data.examples.index import Examples
 from afdl.data.examples.sampler import BatchSampler
 from afdl.data.module import Selection
-from afdl.models import WCAE
-from afdl.models.afibnet import AFIBNet
+from afdl.models import WCAE, AFIBNet, PublishedWCAE
 from afdl.training.fitting import has_bf16
 from scripts.plain_models import PlainWCAE, plain_bispectrum
 
@@ -55,11 +54,11 @@ def median_seconds(clock: Clock, *works: Callable[[], object]) -> list[float]:
     """The time that each of `works` takes, after one round to warm up."""
     times_s: list[list[float]] = [[] for _ in works]
     for _ in range(1 + ROUNDS):
-        for work, own_s in zip(works, times_s, strict=True):
+        for work, taken_s in zip(works, times_s, strict=True):
             started_s = clock()
             work()
-            own_s.append(clock() - started_s)
-    return [statistics.median(own_s[1:]) for own_s in times_s]
+            taken_s.append(clock() - started_s)
+    return [statistics.median(taken_s[1:]) for taken_s in times_s]
 
 
 def epoch(model: nn.Module, loss: Callable[..., Tensor], batches: Iterable, bf16: bool) -> Callable[[], None]:
@@ -82,25 +81,29 @@ def report(work: str, count: int, plain_s: float, tuned_s: float, target: int) -
 
 
 def time_wcae(clock: Clock, bf16: bool) -> None:
-    tuned, plain, count = WCAE(), PlainWCAE(), BATCH * STEPS
-    examples = simulated_examples(tuned.examples)
+    published, restoring, plain, count = PublishedWCAE(), WCAE(), PlainWCAE(), BATCH * STEPS
+    examples = simulated_examples(published.examples)
     batches = BatchSampler([examples], BATCH, count, seed=0)
     loader = DataLoader(PlainWindows(examples.batch(np.arange(count)).samples), BATCH, shuffle=True)
-    plain_s, tuned_s, cutting_s = median_seconds(
+    plain_s, published_s, restoring_s, cutting_s = median_seconds(
         clock,
         epoch(plain, lambda windows: plain(windows).mean(), loader, bf16=False),
-        epoch(tuned, tuned.loss, batches, bf16),
+        epoch(published, published.loss, batches, bf16),
+        epoch(restoring, restoring.loss, batches, bf16),
         lambda: list(batches),
     )
-    report("WCAE training, windows a second", count, plain_s, tuned_s, 3)
-    print(f"| waiting for data, share of the step | | {100 * cutting_s / tuned_s:.1f} % | | under 5 % |")
+    report("`wcae_published` training, windows a second", count, plain_s, published_s, 5)
+    report("`wcae` training, spoiling included", count, plain_s, restoring_s, 3)
+    print(f"| waiting for data, share of the step | | {100 * cutting_s / published_s:.1f} % | | under 5 % |")
     plain.eval()
-    tuned.eval()
+    published.eval()
     with torch.no_grad():
-        plain_s, tuned_s = median_seconds(
-            clock, lambda: [plain(each) for each in loader], lambda: [tuned.scores(each) for each in batches]
+        plain_s, published_s = median_seconds(
+            clock,
+            lambda: [plain(each) for each in loader],
+            lambda: [published.scores(each) for each in batches],
         )
-    report("WCAE scoring, windows a second", count, plain_s, tuned_s, 2)
+    report("`wcae_published` scoring, windows a second", count, plain_s, published_s, 2)
 
 
 def time_bispectrum(clock: Clock) -> None:
@@ -121,10 +124,12 @@ def main() -> None:
     arguments = parser.parse_args()
     clock = time.process_time if arguments.cpu_time else time.perf_counter
     bf16 = has_bf16("cpu") and not arguments.float32
-    print(f"CPU, {torch.get_num_threads()} threads; tuned training in {'bf16' if bf16 else 'float32'}.\n")
-    print("| Work | Plain | Tuned | Ratio | Target |\n|---|--:|--:|--:|--:|")
-    time_wcae(clock, bf16)
-    time_bispectrum(clock)
+    for threads in dict.fromkeys([torch.get_num_threads(), 1]):
+        torch.set_num_threads(threads)
+        print(f"\nCPU, {threads} thread(s); tuned training in {'bf16' if bf16 else 'float32'}.\n")
+        print("| Work | Plain | Tuned | Ratio | Target |\n|---|--:|--:|--:|--:|")
+        time_wcae(clock, bf16)
+        time_bispectrum(clock)
 
 
 if __name__ == "__main__":

@@ -16,7 +16,24 @@ MEDIAN_OF_UNIT_NOISE = 0.6745
 
 
 class DwtSvm(FeatureModel, name="dwt_svm"):
-    """Mandala et al. (2023): the maximum, mean, minimum and deviation of each band of `db<order>`."""
+    """A support vector machine on the maximum, mean, minimum and deviation of each wavelet band.
+
+    Args:
+        order: Of the Daubechies wavelet, `db<order>`.
+        level: How many times the segment is decomposed.
+        duration_s: Of a segment, in seconds.
+        cost: The SVM's C.
+
+    Returns:
+        Once fitted, `score` gives the sigmoid of the SVM's decision function.
+
+    Example:
+        >>> DwtSvm(order=6, level=2).examples.length
+        1250
+
+    Reference:
+        Mandala et al. (2023).
+    """
 
     def __init__(self, order: int = 2, level: int = 4, duration_s: float = 5.0, cost: float = 1.0) -> None:
         super().__init__(Segments(duration_s), Svm(cost))

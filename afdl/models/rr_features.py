@@ -13,9 +13,26 @@ FEWEST_INTERVALS = 5
 
 
 class RrFeatures(FeatureModel, name="rr_features"):
-    """The next step that Kong et al. (2021) propose: classifiers compared on the intervals.
+    """A classifier on features of RR intervals: rate, spread, differences, turning points and recurrence.
 
-    `depth` is for `tree` and `boosted`, `trees` for `boosted`, `neighbours` for `knn` and `cost` for `svm`.
+    Args:
+        classifier: `tree`, `knn`, `svm` or `boosted`.
+        count: RR intervals in an example.
+        depth: Of each tree, for `tree` and `boosted`.
+        trees: How many, for `boosted`.
+        neighbours: How many vote, for `knn`.
+        cost: C, for `svm`.
+        beats, annotated: As for `WCAE`.
+
+    Returns:
+        Once fitted, `score` is from 0 to 1.
+
+    Example:
+        >>> RrFeatures("svm", count=16).examples.count
+        16
+
+    Reference:
+        Proposed as a next step by Kong et al. (2021).
     """
 
     def __init__(

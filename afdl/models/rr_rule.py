@@ -16,7 +16,26 @@ if TYPE_CHECKING:
 
 
 class RrRule(Model, name="rr_rule"):
-    """Arvinti, Isar and Costache: an interval is irregular when it differs from the last by over `limit`."""
+    """A rule: an RR interval is irregular when it differs from the last by more than `limit`.
+
+    Args:
+        limit: As a share of the two intervals' mean.
+        count: RR intervals in an example.
+        beats, annotated: As for `WCAE`.
+
+    Returns:
+        `score` gives the share of irregular intervals.
+
+    Example:
+        >>> import torch
+        >>> from afdl.data.examples import Batch
+        >>> intervals_s = torch.tensor([[0.8, 0.8, 0.5]])
+        >>> RrRule().score(Batch(torch.empty(1, 0), intervals_s, torch.zeros(1)))
+        tensor([0.5000])
+
+    Reference:
+        Arvinti, Isar and Costache.
+    """
 
     def __init__(
         self, limit: float = 0.2, count: int = 32, beats: str = "local_max", annotated: bool = True

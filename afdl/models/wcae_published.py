@@ -8,7 +8,8 @@ from torch import Tensor, nn
 from afdl.data.examples import Batch
 from afdl.models.families.plots import plot_reconstructions
 from afdl.models.layers.blocks import Block
-from afdl.models.layers.fused_stem import can_fuse, fused_stem
+from afdl.models.layers.fused_stem import fused_stem
+from afdl.models.layers.fused_tail import can_fuse_tail, fused_tail
 from afdl.models.layers.numerics import nan_where_flat, to_unit_range
 from afdl.models.wcae import WCAE
 
@@ -59,11 +60,15 @@ class PublishedWCAE(WCAE, name="wcae_published"):
 
     def forward(self, windows: Tensor) -> Tensor:
         first, second, third = cast("list[Block]", self.encoder)
-        if can_fuse(first):
+        if first.is_linear:
             waves = second.after_convolution(fused_stem(windows[..., None], first, second))
         else:
             waves = second(first(windows[..., None]))
-        return self._to_samples(self.decoder(third(waves)), windows.dtype).relu()
+        fourth, fifth, last = cast("list[Block]", self.decoder)
+        waves = fifth(fourth(third(waves)))
+        if can_fuse_tail(last, waves.shape[1]):
+            return fused_tail(waves, last, self.dense).relu()
+        return self._to_samples(last(waves), windows.dtype).relu()
 
     def loss(self, batch: Batch) -> Tensor:
         return self._errors(batch.samples).mean()

@@ -21,7 +21,8 @@ def twins(wavelet, kernel_size, dropout):
 
 
 @pytest.mark.parametrize(
-    ("wavelet", "kernel_size", "dropout"), [("sym4", 3, 0.1), ("bior3.5", 4, 0.0), ("haar", 1, 0.3)]
+    ("wavelet", "kernel_size", "dropout"),
+    [("sym4", 3, 0.1), ("bior3.5", 4, 0.0), ("haar", 1, 0.3), ("db2", 6, 0.1), ("coif2", 7, 0.0)],
 )
 def test_the_tuned_network_equals_the_plain_one(make_batch, wavelet, kernel_size, dropout):
     tuned, plain = twins(wavelet, kernel_size, dropout)

@@ -40,6 +40,11 @@ class Block(nn.Module):
         self.channels = {DWT: 2 * filters, IDWT: filters // 2}.get(type(resize), filters)
         self.norm = nn.BatchNorm1d(self.channels)
 
+    @property
+    def is_linear(self) -> bool:
+        """Whether its steps can be folded together. Statistics that processes share cannot be."""
+        return isinstance(self.resize, DWT | IDWT) and not self.relu and type(self.norm) is nn.BatchNorm1d
+
     def forward(self, waves: Tensor) -> Tensor:
         return self.after_convolution(self.convolution(waves))
 

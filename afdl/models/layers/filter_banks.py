@@ -24,7 +24,16 @@ with warnings.catch_warnings():
 
 
 class FilterBank(nn.Module):
-    """Any discrete wavelet of PyWavelets."""
+    """The fixed filters of a `DWT` and its `IDWT`.
+
+    Args:
+        wavelet: Any discrete wavelet of PyWavelets.
+        block: Samples that one matrix product transforms: even, and a divisor of the length. 32 is fast.
+
+    Example:
+        >>> FilterBank("haar", 2).analysis().shape
+        torch.Size([2, 6])
+    """
 
     _analysis: Tensor
     _synthesis: Tensor
@@ -37,6 +46,7 @@ class FilterBank(nn.Module):
                 "PyWavelets: haar, db1 to db38, sym2 to sym20, coif1 to coif17, bior3.5, rbio3.5, ..."
             )
         filters = torch.tensor(pywt.Wavelet(wavelet).filter_bank, dtype=torch.float32)
+        self.is_orthogonal = wavelet.startswith(("haar", "db", "sym", "coif"))  # dmey is only nearly so
         self.register_buffer("_analysis", _analysis_matrix(filters[:2], block), persistent=False)
         self.register_buffer("_synthesis", _synthesis_matrix(filters[2:], block), persistent=False)
 
@@ -52,7 +62,16 @@ class LearnedFilterBank(nn.Module):
 
     They are a lattice of rotations (Vaidyanathan and Hoang 1988), so any angles reconstruct perfectly.
     The angles keep their sum, which keeps the detail filter blind to a constant.
+
+    Args:
+        block: As for `FilterBank`.
+
+    Example:
+        >>> LearnedFilterBank(32).filters().shape
+        torch.Size([2, 8])
     """
+
+    is_orthogonal = True
 
     def __init__(self, block: int) -> None:
         super().__init__()

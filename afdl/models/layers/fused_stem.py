@@ -11,16 +11,10 @@ from torch.nn import functional
 
 from afdl.models.layers.blocks import Block
 from afdl.models.layers.numerics import full_precision
-from afdl.models.layers.wavelet import DWT
-
-
-def can_fuse(block: Block) -> bool:
-    """Whether the block is linear, and its batch norm is not one that shares statistics between processes."""
-    return isinstance(block.resize, DWT) and not block.relu and type(block.norm) is nn.BatchNorm1d
 
 
 def fused_stem(windows: Tensor, block: Block, following: Block) -> Tensor:
-    """`following.convolution(block(windows))`, for a `block` that `can_fuse`.
+    """`following.convolution(block(windows))`, for a `block` that `is_linear`.
 
     `windows` is (batch, length, 1), and the result (batch, length / 2, filters).
     """
@@ -39,22 +33,29 @@ def fused_stem(windows: Tensor, block: Block, following: Block) -> Tensor:
 
 def _batch_norm(sources: Tensor, mix: Tensor, norm: nn.BatchNorm1d) -> tuple[Tensor, Tensor]:
     """New sources and a new mix whose product is `norm(sources @ mix)`."""
-    running_mean, running_var, momentum = norm.running_mean, norm.running_var, norm.momentum
-    assert running_mean is not None and running_var is not None and momentum is not None
+    moments, rows = None, sources.flatten(0, 1)
     if norm.training:
-        centre = sources.mean((0, 1))
-        sources = sources - centre
-        rows = sources.flatten(0, 1)
-        variance = ((rows.T @ rows / len(rows)) @ mix * mix).sum(0).clamp_min(0)
-        with torch.no_grad():
-            running_mean.lerp_(centre @ mix, momentum)
-            running_var.lerp_(variance * len(rows) / (len(rows) - 1), momentum)
-        scale = norm.weight * (variance + norm.eps).rsqrt()
-        shift: Tensor = norm.bias
-    else:
-        scale = norm.weight * (running_var + norm.eps).rsqrt()
-        shift = norm.bias - running_mean * scale
+        centre = rows.mean(0)
+        centred = rows - centre
+        moments = centre @ mix, ((centred.T @ centred / len(rows)) @ mix * mix).sum(0).clamp_min(0)
+    scale, shift = normalising(norm, moments, len(rows))
+    if moments is not None:  # centred sources lose less in bf16
+        sources, shift = centred.view(sources.shape), norm.bias
     return _with_ones(sources), torch.cat([mix * scale, shift[None]])
+
+
+def normalising(
+    norm: nn.BatchNorm1d, moments: tuple[Tensor, Tensor] | None, count: int
+) -> tuple[Tensor, Tensor]:
+    """The scale and shift that `norm` applies. In training, give the mean and variance of `count` values."""
+    assert norm.running_mean is not None and norm.running_var is not None and norm.momentum is not None
+    mean, variance = moments or (norm.running_mean, norm.running_var)
+    if moments:
+        with torch.no_grad():
+            norm.running_mean.lerp_(mean, norm.momentum)
+            norm.running_var.lerp_(variance * count / (count - 1), norm.momentum)
+    scale = norm.weight * (variance + norm.eps).rsqrt()
+    return scale, norm.bias - mean * scale
 
 
 def _shifted_copies(waves: Tensor, taps: int) -> Tensor:

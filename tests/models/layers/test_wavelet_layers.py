@@ -70,3 +70,15 @@ def test_none_pools_and_upsamples():
 def test_an_unknown_or_continuous_wavelet_is_refused(wavelet):
     with pytest.raises(AfdlError, match=f"wavelet={wavelet} is not a discrete wavelet"):
         halve_and_double(wavelet, 256)
+
+
+@pytest.mark.parametrize("length", [2, 10, 250])
+def test_a_name_is_enough_for_any_even_length(length):
+    waves = torch.randn(2, length, 1)
+    expected = np.concatenate(pywt.dwt(waves.numpy(), "sym4", "periodization", axis=1), 2)
+    np.testing.assert_allclose(DWT("sym4")(waves), expected, atol=1e-5)
+
+
+def test_a_length_that_the_block_does_not_divide_is_refused():
+    with pytest.raises(AfdlError, match="3 samples, which is no multiple of its block of 2"):
+        DWT("haar")(torch.zeros(8, 3, 256))
