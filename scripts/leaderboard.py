@@ -1,6 +1,6 @@
-"""Train and score what is on the leaderboard, and rewrite the tables and plots of docs/leaderboard.md.
+"""Train and score what is on the leaderboard, and rewrite docs/leaderboard.md's tables and its CSV.
 
-    python -m scripts.leaderboard [FOLDER] [--only STAGE ...] [--speed]
+    python -m scripts.leaderboard [FOLDER] [--only STAGE ...]
 
 Finished runs in FOLDER are kept, so the same command carries on after a stop.
 """
@@ -11,10 +11,10 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from afdl.cli.main import main as afdl
-from scripts.leaderboard_entries import LEAK, MODELS, WCAE_SWEEP, Entry
+from scripts.leaderboard_entries import LEAK, METHODS, OTHER_DATA, PAPER_TESTS, VARIANTS, WAVELET_SWEEP, Entry
 from scripts.leaderboard_page import write_page
 
-STAGES = ("models", "mitdb", "wcae", "leak", "grid", "page")
+STAGES = ("models", "other_data", "wavelets", "paper", "leak", "grid", "page")
 DOCS = Path(__file__).parents[1] / "docs"
 
 
@@ -26,44 +26,44 @@ def train(entries: Sequence[Entry], folder: Path) -> list[str]:
         if not (run / "metrics.json").exists():
             print(f"\n{folder.name}: {entry.label}", flush=True)
             shutil.rmtree(run, ignore_errors=True)
-            if afdl(["train", "data=cinc2017", *entry.overrides.split(), f"hydra.run.dir='{run}'"]):
+            data = [] if "experiment=" in entry.overrides else ["data=cinc2017"]
+            if afdl(["train", *data, *entry.overrides.split(), f"hydra.run.dir='{run}'"]):
                 failed.append(entry.label)
     return failed
 
 
-def evaluate_on_mitdb(folder: Path) -> list[str]:
+def evaluate(entries: Sequence[Entry], folder: Path) -> list[str]:
     failed = []
-    for entry in MODELS:
+    for entry in entries:
         run = folder / entry.folder_name
-        if (run / "metrics.json").exists() and not (run / "evaluation/mitdb/metrics.json").exists():
-            print(f"\nmitdb: {entry.label}", flush=True)
-            settings = ["data=mitdb", "examples.negatives=[normal,other]", "examples.per_record=40"]
-            if afdl(["evaluate", str(run), *settings]):
-                failed.append(f"{entry.label} on mitdb")
+        for data, settings in OTHER_DATA.items():
+            if (run / "metrics.json").exists() and not (run / "evaluation" / data / "metrics.json").exists():
+                print(f"\n{data}: {entry.label}", flush=True)
+                if afdl(["evaluate", str(run), *settings.split(), "examples.negatives=[normal,other]"]):
+                    failed.append(f"{entry.label} on {data}")
     return failed
 
 
-def sweep_grid(folder: Path) -> list[str]:
-    if (folder / "heat_map.png").exists() and not any(folder.glob("*/error.txt")):
+def sweep(overrides: str, folder: Path) -> list[str]:
+    if (folder / "ranking.csv").exists() and not any(folder.glob("*/error.txt")):
         return []
-    failed = afdl(["train", "-m", "experiment=dwt_svm_grid", "data=cinc2017", f"hydra.sweep.dir='{folder}'"])
-    return ["the SVM grid"] if failed else []
+    return [folder.name] if afdl(["train", "-m", *overrides.split(), f"hydra.sweep.dir='{folder}'"]) else []
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("folder", nargs="?", type=Path, default=Path("outputs/leaderboard"))
     parser.add_argument("--only", nargs="+", choices=STAGES, default=STAGES)
-    parser.add_argument("--speed", action="store_true", help="time each checkpoint: needs a quiet machine")
     arguments = parser.parse_args()
     folder = arguments.folder.absolute()
     stages = {
-        "models": lambda: train(MODELS, folder / "models"),
-        "mitdb": lambda: evaluate_on_mitdb(folder / "models"),
-        "wcae": lambda: train(WCAE_SWEEP, folder / "wcae"),
+        "models": lambda: train([*METHODS, *VARIANTS], folder / "models"),
+        "other_data": lambda: evaluate([*METHODS, *VARIANTS], folder / "models"),
+        "wavelets": lambda: sweep(WAVELET_SWEEP, folder / "wavelets"),
+        "paper": lambda: train([fold for folds in PAPER_TESTS.values() for fold in folds], folder / "paper"),
         "leak": lambda: train(LEAK, folder / "leak"),
-        "grid": lambda: sweep_grid(folder / "grid"),
-        "page": lambda: write_page(folder, DOCS, arguments.speed),
+        "grid": lambda: sweep("experiment=dwt_svm_grid data=cinc2017", folder / "grid"),
+        "page": lambda: write_page(folder, DOCS),
     }
     if missing := [name for stage in arguments.only for name in stages[stage]()]:
         raise SystemExit(f"Failed or missing: {'; '.join(dict.fromkeys(missing))}.")

@@ -1,65 +1,46 @@
 """Fill in the measured parts of docs/leaderboard.md, each between `<!-- NAME -->` and `<!-- end -->`."""
 
 import csv
+import json
 import re
-import shutil
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from statistics import fmean
+from statistics import fmean, stdev
 
-from afdl.atomic import atomic_path, write_text
-from afdl.cli.compare import measure_speeds
-from afdl.evaluation.leaderboard import build_board
-from afdl.evaluation.leaderboard.plot import save_plot
-from afdl.evaluation.leaderboard.text import markdown
-from afdl.evaluation.runs import Run, read_run
-from scripts.leaderboard_entries import LEAK, MODELS, WCAE_SWEEP, Entry
+from afdl.atomic import write_text
+from afdl.csv_cells import csv_text
+from afdl.evaluation.paired import paired_difference
+from afdl.evaluation.runs import Estimate, Run, find_runs, read_run
+from scripts.leaderboard_entries import (
+    LEAK,
+    METHODS,
+    OTHER_DATA,
+    PAPER_TESTS,
+    VARIANTS,
+    WAVELET_CLAIMS,
+    Entry,
+)
+
+_METRICS = ("auc", "f1", "sensitivity", "specificity")
+Table = list[list[str]]
 
 
-def write_page(folder: Path, docs: Path, with_speed: bool) -> list[str]:
-    """Gives what is missing from `folder`. A table with no finished run is left as it was."""
-    missing: list[str] = []
-    parts: dict[str, str] = {}
-
-    def add(
-        name: str,
-        entries: Sequence[Entry],
-        pattern: str,
-        view: str,
-        extra: Mapping[str, Callable[[Run], str]],
-    ) -> None:
-        found = {entry: folder / pattern.format(entry.folder_name) for entry in entries}
-        finished = {entry: path for entry, path in found.items() if (path / "metrics.json").exists()}
-        missing.extend(f"{entry.label} ({name})" for entry in found if entry not in finished)
-        if not finished:
-            return
-        runs = [replace(read_run(path), model=entry.label, overrides=()) for entry, path in finished.items()]
-        speeds = measure_speeds(runs)[0] if with_speed and name == "cinc2017" else None
-        # The audit's warnings become a column, and the page's own text says how the rows differ.
-        board = replace(build_board(runs, view, speeds), warnings=[])
-        claims = {entry.label: entry.claim for entry in entries}
-        columns = {**extra, "Audit": lambda run: "warned" if run.warnings else ""}
-        if name != "mitdb":
-            columns["Paper's claim"] = lambda run: claims[run.model]
-        parts[name] = markdown(board, columns)
-        if name != "leak":
-            save_plot(board, docs / "images" / f"leaderboard_{name}.png")
-
-    against_normal = {"AUC against normal": _auc("normal")}
-    add("cinc2017", MODELS, "models/{}", "all", against_normal)
-    add("mitdb", MODELS, "models/{}/evaluation/mitdb", "window", {})
-    add("wcae", WCAE_SWEEP, "wcae/{}", "window", {"AUC by recording": _auc("normal")})
-    add("leak", LEAK, "leak/{}", "window", {})
-    if (folder / "grid/heat_map.png").exists():
-        with atomic_path(docs / "images/leaderboard_grid.png") as scratch:
-            shutil.copyfile(folder / "grid/heat_map.png", scratch)
-        parts["grid"] = _grid_table(folder / "grid/ranking.csv")
-    else:
-        missing.append("the SVM grid")
-
-    page = (docs / "leaderboard.md").read_text(encoding="utf-8")
-    write_text(docs / "leaderboard.md", fill_in(page, parts))
+def write_page(folder: Path, docs: Path) -> list[str]:
+    """Gives the tables that `folder` lacks runs for. They are left as they were."""
+    makers = {"methods": _methods, "wavelets": _wavelets, "paper": _paper_tests, "leak": _leak, "grid": _grid}
+    parts, missing = {}, []
+    for name, make in makers.items():
+        try:
+            header, *rows = make(folder)
+        except (OSError, ValueError):  # an AfdlError is a ValueError
+            missing.append(f"the table of {name}")
+        else:
+            lines = (header, ["---"] * len(header), *rows)
+            parts[name] = "".join(f"| {' | '.join(line)} |\n" for line in lines)
+    write_text(docs / "leaderboard.md", fill_in((docs / "leaderboard.md").read_text(encoding="utf-8"), parts))
+    if not {"methods", "wavelets"} - parts.keys():
+        write_text(docs / "leaderboard.csv", csv_text(_full_rows(folder)))
     return missing
 
 
@@ -70,20 +51,111 @@ def fill_in(page: str, parts: Mapping[str, str]) -> str:
     return re.sub(r"<!-- (\w+) -->\n.*?<!-- end -->", filled, page, flags=re.DOTALL)
 
 
-def _grid_table(ranking: Path) -> str:
+def _runs_of(entry: Entry, folder: Path) -> list[Run]:
+    """On cinc2017, and then on each of `OTHER_DATA`."""
+    run = folder / "models" / entry.folder_name
+    paths = [run, *(run / "evaluation" / data for data in OTHER_DATA)]
+    return [replace(read_run(path), model=entry.label) for path in paths]
+
+
+def _methods(folder: Path) -> Table:
+    rows = []
+    for entry in METHODS:
+        home, ptbxl, mitdb = _runs_of(entry, folder)
+        aucs = home.metrics["all"]["auc"], ptbxl.metrics["all"]["auc"], mitdb.metrics["window"]["auc"]
+        against_normal = _number(home.metrics["normal"]["auc"].value)
+        rows.append([f"`{entry.label}`", *map(_estimate, aucs), against_normal, entry.claim])
+    header = ["Method", "`cinc2017`", "`ptbxl`", "`mitdb`", "`cinc2017`, against normal", "Paper's claim"]
+    return [header, *sorted(rows, key=lambda row: row[1], reverse=True)]
+
+
+def _wavelets(folder: Path) -> Table:
+    runs = find_runs([folder / "wavelets"])[0]
+    seeds = {name: [run for run in runs if f"wavelet={name}" in run.overrides] for name in WAVELET_CLAIMS}
+    table = [["`wavelet=`", "AUC by recording", "Minus `none`", "AUC by beat", "F1 by beat", "Paper's F1"]]
+    for name, claim in WAVELET_CLAIMS.items():
+        by_recording, by_beat, f1 = (
+            _spread([run.metrics[view][metric].value or 0.0 for run in seeds[name]])
+            for view, metric in (("normal", "auc"), ("window", "auc"), ("window", "f1"))
+        )
+        gain = paired_difference(seeds[name], seeds["none"], "normal").metrics["auc"]
+        shown = "" if name == "none" else "{:+.3f} ({:+.3f} to {:+.3f})".format(*gain)
+        table.append([name, by_recording, shown, by_beat, f1, str(claim)])
+    return table
+
+
+def _paper_tests(folder: Path) -> Table:
+    tests = {
+        "Holter AF (`aftdb`)": ("test", "0.928 (AFDB)"),
+        "CinC 2017's AF": ("cinc2017_af", "0.952"),
+        "CinC 2017's **normal** beats": ("control_cinc2017_normal", "not tested"),
+    }
+    stored = [
+        [json.loads((folder / "paper" / fold.folder_name / "metrics.json").read_bytes()) for fold in folds]
+        for folds in PAPER_TESTS.values()
+    ]
+    headings = [f"`{model}` {metric}" for model in PAPER_TESTS for metric in ("AUC", "F1")]
+    table = [["Unseen NSRDB people against", *headings, "Paper's F1"]]
+    for title, (key, claim) in tests.items():
+        cells = [
+            _spread([{**fold, **fold["also_tested"]}[key][metric] for fold in folds])
+            for folds in stored
+            for metric in ("auc", "f1")
+        ]
+        table.append([title, *cells, claim])
+    return table
+
+
+def _leak(folder: Path) -> Table:
+    runs = [read_run(folder / "leak" / entry.folder_name) for entry in LEAK]
+    rows = [
+        [name, *(_number(run.metrics["window"][name.lower()].value) for run in runs)]
+        for name in ("AUC", "F1")
+    ]
+    return [["By window", *(entry.label for entry in LEAK)], *rows]
+
+
+def _grid(folder: Path) -> Table:
     """The mean test AUC by recording along each axis of the grid."""
-    cells = [row for row in csv.DictReader(ranking.read_text().splitlines()) if row["test recording AUC"]]
+    ranking = csv.DictReader((folder / "grid/ranking.csv").read_text().splitlines())
+    cells = [row for row in ranking if row["test recording AUC"]]
     values = sorted({int(cell["model.order"]) for cell in cells})
-    lines = [["Mean test AUC by recording", *map(str, values)], ["---"] * (1 + len(values))]
+    table = [["Mean test AUC by recording", *map(str, values)]]
     for axis in ("order", "level"):
         groups = [[cell for cell in cells if int(cell[f"model.{axis}"]) == value] for value in values]
         means = [fmean(float(cell["test recording AUC"]) for cell in group) for group in groups]
-        lines.append([f"by {axis}", *map(_number, means)])
-    return "".join(f"| {' | '.join(line)} |\n" for line in lines)
+        table.append([f"by {axis}", *map(_number, means)])
+    return table
 
 
-def _auc(view: str) -> Callable[[Run], str]:
-    return lambda run: _number(run.figures[view]["auc"].value)
+def _full_rows(folder: Path) -> Iterable[list[object]]:
+    ends = ("", "_low", "_high")
+    yield [
+        "method",
+        "data",
+        "counted",
+        *(name + end for name in _METRICS for end in ends),
+        "parameters",
+        "warned",
+    ]
+    runs = [run for entry in (*METHODS, *VARIANTS) for run in _runs_of(entry, folder)]
+    for run in find_runs([folder / "wavelets"])[0]:
+        varied = [each for each in run.overrides if each.startswith(("wavelet=", "seed="))]
+        runs.append(replace(run, model=" ".join([run.model, *varied])))
+    views = {"window": "windows", "normal": "recordings, against normal", "all": "recordings, against all"}
+    for run in runs:
+        for view, counted in views.items():
+            numbers = [value and round(value, 4) for name in _METRICS for value in run.metrics[view][name]]
+            yield [run.model, run.data, counted, *numbers, run.parameters, bool(run.warnings)]
+
+
+def _spread(values: Sequence[float]) -> str:
+    return f"{fmean(values):.3f} ± {stdev(values):.3f}"
+
+
+def _estimate(estimate: Estimate) -> str:
+    value, low, high = estimate
+    return _number(value) + ("" if low is None or high is None else f" ({low:.2f}-{high:.2f})")
 
 
 def _number(value: float | None) -> str:

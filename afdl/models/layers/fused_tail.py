@@ -25,7 +25,7 @@ def can_fuse_tail(block: Block, length: int) -> bool:
 
 
 def fused_tail(waves: Tensor, block: Block, dense: nn.Linear) -> Tensor:
-    """`dense(block(waves))[..., 0]`: (batch, length, channels) to (batch, 2 x length), in the weights' type."""
+    """`dense(block(waves))[..., 0]`: (batch, length, channels) to (batch, 2 x length)."""
     weight, bias = block.convolution.weight.permute(1, 2, 0).flip(1), block.convolution.bias
     assert bias is not None
     (batch, length, _), taps = waves.shape, weight.shape[1]
@@ -45,7 +45,7 @@ def fused_tail(waves: Tensor, block: Block, dense: nn.Linear) -> Tensor:
 
 
 def _moments(padded: Tensor, weight: Tensor, bias: Tensor) -> tuple[Tensor, Tensor]:
-    """The mean and variance of each channel after the convolution by (filters, taps, channels) and the IDWT."""
+    """The mean and variance of each channel after the IDWT. `weight` is (filters, taps, channels)."""
     taps, rows = weight.shape[1], padded.flatten(0, 1)
     count = len(padded) * (padded.shape[1] - taps + 1)
     # Sums over every place that the kernel touches, less those beyond the ends, which are cut off.

@@ -37,7 +37,7 @@ class DWT(_Transform):
         torch.Size([8, 128, 6])
 
     Reference:
-        Mallat (1989); as a layer of an autoencoder, Eravcı et al. (2024).
+        As a layer of an autoencoder, Eravcı et al. (2024).
     """  # noqa: RUF002
 
     def forward(self, waves: Tensor) -> Tensor:
@@ -76,11 +76,8 @@ def _periodized(matrix: Tensor, waves: Tensor) -> Tensor:
     places = (starts[:, None] + torch.arange(reach, device=waves.device)) % length
     blocks = waves.index_select(1, places.flatten()).view(-1, reach, channels)
     if channels <= _FEW_CHANNELS:  # one tall product is faster than many thin ones
-        return (
-            (blocks.mT.flatten(0, 1) @ matrix.to(waves.dtype).T)
-            .view(-1, channels, block)
-            .mT.reshape(waves.shape)
-        )
+        products = blocks.mT.flatten(0, 1) @ matrix.to(waves.dtype).T
+        return products.view(-1, channels, block).mT.contiguous().view(waves.shape)
     # Cast before expanding, or autocast would make a copy for every block.
     return torch.bmm(matrix.to(waves.dtype).expand(len(blocks), -1, -1), blocks).view(waves.shape)
 

@@ -4,6 +4,7 @@ import pywt
 import torch
 
 from afdl.errors import AfdlError
+from afdl.models import DWT
 from afdl.models.layers.wavelet import halve_and_double
 
 NAMED = ["haar", "db2", "db3", "db4", "sym4", "coif2", "bior3.5"]
