@@ -43,7 +43,7 @@ def test_a_command_that_needs_torch_says_how_to_get_it(arguments, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize("call", ["from afdl.models import WCAE"])
+@pytest.mark.parametrize("call", ["from afdl.models import WCAE", f"afdl.load_detector({str(CHECKPOINT)!r})"])
 def test_a_call_that_needs_torch_says_how_to_get_it(call, tmp_path):
     done = without_torch(f"try: {call}\nexcept afdl.AfdlError as error: print(error)", tmp_path)
     assert "needs torch" in done.stdout and REMEDY in done.stdout, done.stderr

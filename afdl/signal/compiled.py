@@ -46,6 +46,8 @@ def each(count: int) -> Iterable[Any]:
 
 def _worth_interpreting(arguments: Iterable[object]) -> bool:
     global _interpreter_budget
+    if _interpreter_budget <= 0:
+        return False
     size = max((array.size for array in arguments if isinstance(array, np.ndarray)), default=0)
     _interpreter_budget = 0 if size > _LONGEST_INTERPRETED else _interpreter_budget - size
     return _interpreter_budget > 0

@@ -47,5 +47,15 @@ def test_one_short_file_needs_nothing_heavy_and_no_unicode_terminal(ecg_csv, tmp
         command, capture_output=True, check=True, env={**os.environ, "PYTHONIOENCODING": "ascii"}
     )
     assert b"\\u5fc3" in done.stdout and done.stderr == b""
-    heavy = {"torch", "pandas", "wfdb", "matplotlib", "jinja2", "rich", "scipy.signal", "afdl.batch.workers"}
+    heavy = {
+        "torch",
+        "pandas",
+        "wfdb",
+        "matplotlib",
+        "jinja2",
+        "rich",
+        "scipy",
+        "numba",
+        "afdl.batch.workers",
+    }
     assert heavy.isdisjoint(done.stdout.decode().split())
