@@ -53,7 +53,7 @@ ALIASES = {
     "data.synthesis.noise": Alias("data.augmentation.noise"),
     "data.synthesis.parts": Alias("data.augmentation.parts"),
     "data.synthesis.render": Alias("data.augmentation.render"),
-    "data.synthesis.rhythms": Alias("data.augmentation.rhythms"),
+    "data.synthesis.rhythms": Alias("data.simulation.rhythms"),
     "data.synthesis.strips": Alias("data.augmentation.strips"),
     "data.tracking": Alias("data.examples.tracking"),
     "data.transfer": Alias(
