@@ -54,8 +54,9 @@ def _list(database: Database, paths: list[Path], lead: str | int | None, setting
             f"{database.folder} holds no WFDB records (.hea files). Unpack the database into it, "
             "or move it away to have it downloaded."
         )
+    notes: tuple[str, ...] = ()
     if database.convention:
-        describe, notes = database.convention(paths, **settings), ()
+        describe = database.convention(paths, **settings)
     else:
         describe, notes = _labels(database, paths)
     records, skipped = [], {}

@@ -1,6 +1,7 @@
 """Predictions and figures for labelled records, from cut examples or from whole tracks."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
@@ -28,6 +29,8 @@ class Scorer:
     def __init__(self, detector: Detector, selection: Selection, sampling: Sampling) -> None:
         self._detector, self._selection, self._sampling = detector, selection, sampling
         self._people = np.unique([r.ref.person for r in selection.corpus.records], return_inverse=True)[1]
+        kind = selection.kind
+        self._cell_s = kind.duration_s if isinstance(kind, TrackCells) else TrackCells.duration_s
         self.stated_threshold = 0.5
         """What the tracks state, for a detector that is scored on them."""
         self.skipped: dict[str, str] = {}
@@ -47,7 +50,7 @@ class Scorer:
     ) -> Predictions:
         """Score `examples`, or else the tracks of `records`. `most` is a count, or a share below 1."""
         if examples is None or not isinstance(self._detector, Model | ExportedNetwork):
-            labelled = [record for record in records if record.offered_spans]
+            labelled = _thinned([record for record in records if record.offered_spans], most, self._cell_s)
             return self.predict_tracks(
                 labelled, lambda record: self._detector.track(unlabelled(record.ref.load_every_lead()))
             )
@@ -67,15 +70,12 @@ class Scorer:
         )
 
     def predict_tracks(self, records: Sequence[Record], track_of: Callable[[Record], Track]) -> Predictions:
-        kind = self._selection.kind
-        cell_s = kind.duration_s if isinstance(kind, TrackCells) else TrackCells.duration_s
-
         def score(record: Record) -> tuple[NDArray[np.float64], float] | str:
             try:
                 track = track_of(record)
             except AfdlError as error:
                 return str(error)
-            return read_cells(record, track, cell_s), track.threshold
+            return read_cells(record, track, self._cell_s), track.threshold
 
         cells, places = [np.empty((0, 3))], []
         for record, outcome in zip(records, shared_out(score, records), strict=True):
@@ -120,6 +120,22 @@ class Scorer:
     ) -> Predictions:
         is_af, is_other = labels == Label.AF, labels == Label.OTHER
         return Predictions(scores.astype(np.float32), is_af, is_other, places, self._people[places], times_s)
+
+
+def _thinned(records: Sequence[Record], most: float, cell_s: float) -> list[Record]:
+    """Whole records with about `most` cells, or that share of them, and some of each database and class."""
+    total_s = sum(end_s - start_s for record in records for start_s, end_s, _ in record.offered_spans)
+    share = most if most < 1 else min(1, most * cell_s / max(total_s, cell_s))
+    strata = defaultdict(list)
+    for place, record in enumerate(records):
+        strata[record.ref.database, any(label == Label.AF for *_, label in record.offered_spans)].append(
+            place
+        )
+    kept = []
+    for places in strata.values():
+        count = max(1, math.ceil(share * len(places)))
+        kept += [places[index * len(places) // count] for index in range(count)]
+    return [records[place] for place in sorted(kept)]
 
 
 def example_type(detector: Detector) -> ExampleType:
