@@ -3,6 +3,7 @@
 import argparse
 import json
 import math
+import sys
 from pathlib import Path
 
 _EXAMPLES = """examples:
@@ -56,7 +57,10 @@ def main(argv: list[str]) -> int:
         by_class = ", ".join(f"{name} {number(f1)}" for name, f1 in challenge["f1"].items())
         say(f"CinC 2017 score: {number(challenge['score'])} (F1: {by_class}).")
     if metrics["long_recordings"]:
-        Console().print("", score_table(metrics["long_recordings"]["by_record"]))
+        # A log file has no edge to wrap at.
+        Console(width=None if sys.stdout.isatty() else 240).print(
+            "", score_table(metrics["long_recordings"]["by_record"])
+        )
     for group, counted in (metrics["people"] or {}).items():
         if counted["count"]:
             low, high = counted["interval"]

@@ -140,6 +140,11 @@ def _on_shared_records(runs: Sequence[Run], view: str) -> tuple[list[_Scored], i
             f"these runs did not store whose {unknown:,} recordings are, so each counts as another person "
             "and the interval may be too narrow. `afdl evaluate RUN` stores it."
         )
+    cohorts = {frozenset(_studies(run.test_people)) for run in runs}
+    if len(cohorts) > 1:
+        warnings.append(
+            "the runs name different studies, so files of one name may not be the same recording."
+        )
     scored = []
     for run, each, run_keys in zip(runs, stored, keys, strict=True):
         kept = np.isin(run_keys, shared)
@@ -149,6 +154,11 @@ def _on_shared_records(runs: Sequence[Run], view: str) -> tuple[list[_Scored], i
         person = person_numbers[np.searchsorted(records, each.record[kept])]
         scored.append(_Scored(each.score[kept], each.label[kept] == "af", person, threshold))
     return scored, len(people), warnings
+
+
+def _studies(people: Iterable[str]) -> set[str]:
+    """The cohorts in ids such as folder/COHORT/p0."""
+    return {person.split("/")[1] for person in people if person.startswith("folder/")}
 
 
 def _against(stored: StoredPredictions, run: Run, view: str) -> StoredPredictions:

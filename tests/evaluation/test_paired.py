@@ -122,3 +122,9 @@ def test_a_released_run():
         found = paired_difference(run, run, view)
         assert found.metrics["auc"] == (0, 0, 0) and not found.warnings
     assert found.people == len(json.loads((run / "metrics.json").read_text())["test_people"])
+
+
+def test_two_studies_whose_files_have_the_same_names(tmp_path):
+    people = {study: [f"folder/{study}/p{index}" for index in range(COUNT)] for study in "ab"}
+    runs = (store(tmp_path / study, BETTER, people=people[study]) for study in people)
+    assert "different studies" in paired_difference(*runs).warnings[0]

@@ -6,7 +6,7 @@ A convention takes the database's files and its `data.*` settings, and gives a `
 import csv
 import math
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -76,7 +76,7 @@ def rhythm_notes(paths: list[Path]) -> Describe:
     return lambda header: Description()
 
 
-def ptbxl(paths: list[Path], rate_hz: int = 100) -> Describe:
+def ptbxl(paths: list[Path], rate_hz: int = 100, folds: Sequence[int] | int | None = None) -> Describe:
     """Codes, patient and fold are in one table. Every record is there twice, at 100 and at 500 Hz."""
     ending = {100: "_lr", 500: "_hr"}.get(rate_hz)
     if ending is None:
@@ -86,6 +86,9 @@ def ptbxl(paths: list[Path], rate_hz: int = 100) -> Describe:
             f"ptbxl has no records at {rate_hz} Hz here. Put PhysioNet's records{rate_hz}/ in its folder, "
             "or change data.rate_hz."
         )
+    chosen = range(1, 11) if folds is None else folds if isinstance(folds, Sequence) else [folds]
+    for fold in chosen:
+        check_range("data.folds", fold, 1, 10)
     rows = _ptbxl_rows(paths)
 
     def describe(header: Path) -> Description | None:
@@ -93,12 +96,15 @@ def ptbxl(paths: list[Path], rate_hz: int = 100) -> Describe:
             return None
         if (row := rows.get(header.stem.removesuffix(ending).lstrip("0"))) is None:
             raise AfdlError("it has no row in ptbxl_database.csv")
+        fold = row["strat_fold"].removesuffix(".0")
+        if folds is not None and fold not in map(str, chosen):
+            return None
         # A code counts whatever its likelihood, since 0 means that none was given.
         codes = re.findall(r"'([^']+)'", row["scp_codes"])
         rhythm = _SCP_CODES.rhythm(codes) or ("N" if "NORM" in codes else None)
         if rhythm is None:
             raise AfdlError("none of its codes says what the rhythm is")
-        subset = {"9": "val", "10": "test"}.get(row["strat_fold"].removesuffix(".0"), "train")
+        subset = {"9": "val", "10": "test"}.get(fold, "train")
         return Description(rhythm, person=row["patient_id"].removesuffix(".0"), subset=subset)
 
     return describe

@@ -43,6 +43,9 @@ def test_ptbxl_has_patients_codes_and_one_lead(records, real_data):
     with_af = {name for name, row in rows.items() if "'AFIB'" in row["scp_codes"]}
     assert {name for name in found if found[name].loader.opening_rhythm == "AFIB"} == with_af
     assert len({each.person for each in found.values()}) == len({rows[name]["patient_id"] for name in found})
+    assert records("ptbxl", folds=[9, 10]).keys() == {
+        name for name in found if int(rows[name]["strat_fold"]) > 8
+    }
     assert (labels(found["00001_lr"]), labels(found["00002_lr"])) == (["N"], ["OTHER"])
 
     leads = wfdb.rdrecord(str(real_data / "ptbxl/records100/00000/00001_lr")).p_signal.T
