@@ -1,96 +1,158 @@
-"""The model card's figures: python scripts/score_beatnet.py RUN... (a k-fold multirun's jobs, or one run).
-
-Each run's model is scored on that run's test people alone, and the runs are pooled.
-"""
+"""The model card's figures, on the people who were set aside: python scripts/score_beatnet.py [MODEL]"""
 
 import argparse
-import json
-from collections import defaultdict
-from collections.abc import Iterator
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
+import yaml
 
 import afdl
 from afdl.data.sources.catalog import RecordRef, list_records
-from afdl.detection.analysis import conclude
+from afdl.detection.spans import contains, covered, merged
+from afdl.detection.track import Detector
 from afdl.evaluation.challenge import challenge_score
-from afdl.evaluation.episodes import Score, pool, score_record
+from afdl.evaluation.episodes import pool, score_record
+from afdl.evaluation.people import Call, count_people, has_af
+from afdl.shipped import CHECKPOINTS
 
-STRIP_S = 10
-EXTRA_BEATS = list("AaJSV")
-STRIPS = "10 s strips of `mitdb` with extra beats and no AF"
+SETTINGS: dict[str, dict[str, Any]] = {"ptbxl": {"lead": "all"}, "chapman": {"lead": "all"}}
+INTERVALS, ONE_LEAD, WHOLE_FILE = "intervals", "one lead", "whole file"
+BEAT_SYMBOLS = {"S": list("AaJS"), "V": list("VE")}
+MATCH_S = 0.15
+
+
+class Case(NamedTuple):
+    reference: afdl.Recording
+    result: afdl.Result
 
 
 def views(record: RecordRef) -> Iterator[tuple[str, afdl.Recording]]:
-    """The ways in which a record is put to the detector."""
-    recording = record.load().loaded()
-    if record.database != "mitdb":
-        as_beats = record.database in ("afdb", "nsrdb")
-        name = f"`{record.database}`" + (", intervals only" if as_beats else "")
-        yield name, replace(recording, samples=None) if as_beats else recording
-        return
-    other = next(lead for lead in map(record.load, range(2)) if lead.lead != recording.lead).loaded()
-    yield "`mitdb`", recording
-    yield "`mitdb`, the other lead", other
-    yield "`mitdb`, intervals only", replace(recording, samples=None)
-    assert recording.beats is not None and recording.beat_symbols is not None
-    extra_s = recording.beats[np.isin(recording.beat_symbols, EXTRA_BEATS)] / recording.rate_hz
-    excluded = [rhythm for rhythm in recording.rhythms if rhythm.label in ("AFIB", "AFL", "VFL")]
-    for start_s in np.unique(extra_s // STRIP_S)[::3] * STRIP_S:
-        if not any(rhythm.start_s < start_s + STRIP_S and rhythm.end_s > start_s for rhythm in excluded):
-            piece = slice(int(start_s * recording.rate_hz), int((start_s + STRIP_S) * recording.rate_hz))
-            for lead in (recording, other):
-                assert lead.samples is not None
-                yield STRIPS, afdl.Recording(lead.samples[piece], lead.rate_hz)
+    """The ways in which a record is put to the detector. Of twelve leads, the one lead is I."""
+    recording = record.load_every_lead()
+    if recording.beats is not None and record.database != "cudb" and recording.duration_s > 120:
+        yield INTERVALS, replace(recording, samples=None, stream=None, stated_duration_s=recording.duration_s)
+    if recording.signal is not None:
+        yield ONE_LEAD, record.load("I" if record.database in SETTINGS else None)
+        if record.lead_count > 1:
+            yield WHOLE_FILE, recording
 
 
-def describe(scores: list[Score]) -> str:
-    gross = pool(scores)["gross"]
+def analyse(detector: Detector) -> dict[tuple[str, str], list[Case]]:
+    """By database and view."""
+    cases = defaultdict(list)
+    for database, names in yaml.safe_load((CHECKPOINTS / "set_aside.yaml").read_text()).items():
+        listed = set(names.split())
+        for record in list_records(database, **SETTINGS.get(database, {})).records:
+            for view, recording in views(record) if record.name in listed else ():
+                result = afdl.detect(recording, model=detector)  # it reads no beats where there is a signal
+                cases[database, view].append(Case(recording, result))
+    return cases
+
+
+def told(cases: Sequence[Case], group: str) -> str:
+    calls = (Call(ref.person or "", has_af(ref), result.verdict == "af") for ref, result in cases)
+    people = count_people(calls)[group]
+    misled = f" (wrong: {', '.join(people['misled'])})" if people["misled"] else ""
+    return f"{people['told_af']} of {people['count']}{misled}"
+
+
+def by_duration(cases: Sequence[Case]) -> str:
+    pooled = pool([score_record(*case) for case in cases])
+    gross = pooled["gross"]
     alarms = f"{gross['false_clinical_episodes_per_day']:.2f} false episodes of 30 s a day"
     if not gross["counts"]["reference_af_s"]:
-        return f"{alarms}; {1 - gross['duration_specificity']:.3%} of the time called AF"
+        return f"{alarms}, in {gross['counts']['scored_s'] / 3600:.0f} h"
+    burden = 100 * pooled["average"]["burden_error"]
+    return f"F1 {gross['duration_f1']:.3f}; mean error of burden {burden:.1f} points; {alarms}"
+
+
+def by_strip(cases: Sequence[Case]) -> str:
+    labelled = ((ref.rhythms[0].label, result.verdict) for ref, result in cases)
+    counts = Counter((label == "AFIB", verdict == "af") for label, verdict in labelled if label != "AFL")
+    hits, missed, false = counts[True, True], counts[True, False], counts[False, True]
+    f1, specificity = 2 * hits / (2 * hits + missed + false), 1 - false / (false + counts[False, False])
+    return f"AF F1 {f1:.3f}, specificity {specificity:.3f} ({hits} found, {missed} missed, {false} false)"
+
+
+def challenge(cases: Sequence[Case]) -> str:
+    scores = challenge_score((ref.rhythms[0].label, result.verdict) for ref, result in cases)
+    return f"score {scores['score']:.3f}; F1 " + ", ".join(f"{k} {f1:.3f}" for k, f1 in scores["f1"].items())
+
+
+def beat_types(cases: Sequence[Case]) -> str:
+    """Missed and false beats count against it. Ventricular flutter is left out, and for S so is AF."""
+    words = []
+    for name, symbols in BEAT_SYMBOLS.items():
+        hits = total = 0
+        for ref, result in cases:
+            if result.beat_types is None or ref.beats is None or ref.beat_symbols is None:
+                return "no beat types"
+            labels = ("VFL", "AFIB", "AFL") if name == "S" else ("VFL",)
+            left_out = merged([rhythm[:2] for rhythm in ref.rhythms if rhythm.label in labels])
+            true_s = ref.beats[np.isin(ref.beat_symbols, symbols)] / ref.rate_hz
+            true_s, called_s = (
+                s[~contains(left_out, s)] for s in (true_s, result.beats_s[result.beat_types == name])
+            )
+            hits += contains(merged(called_s[:, None] + [-MATCH_S, MATCH_S]), true_s).sum()
+            total += len(true_s) + len(called_s)
+        words.append(f"{name} {2 * hits / total:.3f}")
+    return "F1 " + ", ".join(words)
+
+
+def fibrillation(cases: Sequence[Case]) -> str:
+    found = [
+        (covered(merged(result.ventricular), spans.ravel())[::2] > 0)
+        for ref, result in cases
+        if len(spans := merged([rhythm[:2] for rhythm in ref.rhythms if rhythm.label == "VF"]))
+    ]
+    episodes = np.concatenate(found)
     return (
-        f"F1 by duration {gross['duration_f1']:.3f} (sensitivity {gross['duration_sensitivity']:.3f}, "
-        f"PPV {gross['duration_ppv'] or 0:.3f}); {alarms}"
+        f"{sum(map(any, found))} of {len(found)} people warned; {episodes.sum()} of {len(episodes)} episodes"
     )
 
 
-def wrong_s(score: Score) -> float:
-    counts = score["counts"]
-    return counts["reference_af_s"] + counts["detected_af_s"] - 2 * counts["overlap_s"]
+def findings(cases: Sequence[Case]) -> str:
+    warned = [ref.source for ref, result in cases if result.ventricular]
+    pauses = [
+        np.diff(np.searchsorted(ref.beats / ref.rate_hz, [start_s + 0.3, end_s - 0.3]))[0] == 0
+        for ref, result in cases
+        if ref.beats is not None
+        for start_s, end_s in result.pauses
+    ]
+    return (
+        f"ventricular warnings in {len(warned)} ({', '.join(warned) or 'none'}); "
+        f"{len(pauses)} pauses, of which {len(pauses) - sum(pauses)} hold a marked beat"
+    )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("runs", nargs="+", type=Path)
-    records = [
-        record for name in ("cinc2017", "mitdb", "afdb", "nsrdb") for record in list_records(name).records
-    ]
-    verdicts, strips, long = [], [], defaultdict(list)
-    for run in parser.parse_args().runs:
-        detector = afdl.load_detector(run)
-        test = set(json.loads((run / "splits.json").read_text())["test"])
-        for name, recording in (view for record in records if record.id in test for view in views(record)):
-            result = conclude(recording, detector.track(recording))
-            if name == "`cinc2017`":
-                verdicts.append((recording.rhythms[0].label, result.verdict))
-            elif name == STRIPS:
-                strips.append(result.verdict == "af")
-            else:
-                long[name].append(score_record(recording, result))
+    parser.add_argument("model", nargs="?", help="default: the shipped one")
+    cases = analyse(afdl.load_detector(parser.parse_args().model))
 
-    challenge = challenge_score(verdicts)
-    by_class = ", ".join(f"{name} {f1:.3f}" for name, f1 in challenge["f1"].items())
-    print("| Data | Count | Result |\n|---|---|---|")
-    print(f"| `cinc2017` | {len(verdicts):,} | challenge score {challenge['score']:.3f} (F1: {by_class}) |")
-    for name, scores in long.items():
-        print(f"| {name} | {len(scores)} | {describe(scores)} |")
-    print(f"| {STRIPS} | {len(strips):,} | {np.mean(strips):.1%} called AF |\n")
-    for name, scores in long.items():
-        worst = sorted(scores, key=wrong_s, reverse=True)[:4]
-        print(f"Most seconds wrong in {name}:", ", ".join(f"{s['record']} {wrong_s(s):.0f}" for s in worst))
+    def row(what: str, databases: str, view: str, describe: Any, *arguments: str) -> None:
+        chosen = [case for database in databases.split() for case in cases[database, view]]
+        print(f"| {what} | {databases}; {view} | {len(chosen):,} | {describe(chosen, *arguments)} |")
+
+    print("| What | Data | Records | Result |\n|---|---|---|---|")
+    row("no AF, told `af`", "nsrdb ltdb edb vitaldb mitdb afpdb", INTERVALS, told, "without_af")
+    row("healthy", "nsrdb", INTERVALS, by_duration)
+    row("AF or flutter, told `af`", "vitaldb", INTERVALS, told, "with_af")
+    for database in ("ltafdb", "afdb", "mitdb"):
+        row("AF time", database, INTERVALS, by_duration)
+    for view in (ONE_LEAD, WHOLE_FILE):
+        row("no AF, told `af`", "mitdb afpdb qtdb", view, told, "without_af")
+        row("AF time", "mitdb", view, by_duration)
+        row("AF, told `af`", "aftdb", view, told, "with_af")
+        row("10 s strips", "ptbxl chapman", view, by_strip)
+        row("beat types", "mitdb qtdb", view, beat_types)
+        row("findings", "mitdb afpdb qtdb aftdb ptbxl", view, findings)
+    row("hand-held strips", "cinc2017", ONE_LEAD, challenge)
+    row("findings", "cinc2017", ONE_LEAD, findings)
+    row("ventricular fibrillation", "cudb", ONE_LEAD, fibrillation)
 
 
 if __name__ == "__main__":
