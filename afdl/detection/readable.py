@@ -5,7 +5,8 @@ from numpy.typing import NDArray
 
 from afdl.detection.spans import Spans, complement, merged
 from afdl.records.recording import Samples
-from afdl.signal.beat_stream import LONGEST_INTERVAL_S, WAVE_ORIGIN
+from afdl.signal.beat_stream import LONGEST_INTERVAL_S, WAVE_LENGTH, WAVE_ORIGIN
+from afdl.signal.compiled import each, tiered_sums
 
 SHORTEST_READABLE_S = 4.0
 _FEWEST_BEATS = 4
@@ -14,12 +15,19 @@ _BEAT_S = 0.3  # what still belongs to the beat either side of a silence
 _BURIED_SLOPE = 0.18  # white noise gives about 0.3, and a clean ECG under 0.1
 
 
+@tiered_sums
 def is_buried(waves: Samples) -> NDArray[np.bool_]:
     """Whether the signal around each beat is nearly as steep as the beat itself."""
-    slopes = np.abs(np.diff(waves, axis=1))
-    qrs = slopes[:, WAVE_ORIGIN - 8 : WAVE_ORIGIN + 8]
-    around = (slopes.sum(axis=1) - qrs.sum(axis=1)) / (slopes.shape[1] - qrs.shape[1])
-    return around > _BURIED_SLOPE * qrs.max(axis=1)
+    buried = np.empty(len(waves), np.bool_)
+    for beat in each(len(waves)):
+        total, qrs, steepest = np.float64(0), np.float64(0), np.float64(0)
+        for i in range(WAVE_LENGTH - 1):
+            total += abs(waves[beat, i + 1] - waves[beat, i])
+        for i in range(WAVE_ORIGIN - 8, WAVE_ORIGIN + 8):
+            slope = abs(waves[beat, i + 1] - waves[beat, i])
+            qrs, steepest = qrs + slope, np.maximum(steepest, slope)
+        buried[beat] = (total - qrs) / (WAVE_LENGTH - 17) > _BURIED_SLOPE * steepest
+    return buried
 
 
 def spread_noise(
