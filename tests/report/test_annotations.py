@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import wfdb
 
+from afdl.errors import AfdlError
 from afdl.report.annotations import write_annotations
 
 
@@ -40,3 +41,17 @@ def test_a_fractional_rate_and_a_month_of_samples_survive(made, tmp_path):
     rate_hz, beats, _ = read_back(result, 1000.25, tmp_path)
     assert rate_hz == 1000.25
     np.testing.assert_allclose(beats / rate_hz, result.beats_s, atol=1e-3)
+
+
+def test_beat_types_are_written_only_when_asked_for(made, tmp_path):
+    result, _ = made(2, beat_types=np.array(list("NSV")))
+    for asked, symbols in ((False, "+NNN"), (True, "+NSV")):
+        write_annotations(result, 250, tmp_path / "out.afdl", beat_types=asked)
+        assert wfdb.rdann(str(tmp_path / "out"), "afdl").symbol == list(symbols)
+    with pytest.raises(AfdlError, match="does not type beats"):
+        write_annotations(made(2)[0], 250, tmp_path / "out.afdl", beat_types=True)
+
+
+def test_a_ventricular_rhythm_is_not_written_as_noise(made, tmp_path):
+    result, _ = made(100, unreadable=[(40, 80)], ventricular=((40.0, 70.0),))
+    assert read_back(result, 1, tmp_path)[2] == [(0, "(N"), (40, "(VT"), (70, "(NOISE"), (80, "(N")]

@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 from afdl.errors import AfdlError
-from afdl.records.recording import Recording
+from afdl.records.recording import Recording, Span
 from afdl.report.page import write_report
+from afdl.report.summary import describe
 
 
 def page_of(result, recording, folder):
@@ -82,3 +83,20 @@ def test_a_full_disk_leaves_the_earlier_report(made, tmp_path, monkeypatch):
     with pytest.raises(AfdlError, match="No space left"):
         page_of(*made(60), tmp_path)
     assert [path.read_text(encoding="utf-8") for path in tmp_path.iterdir()] == [earlier]
+
+
+def test_the_page_and_the_terminal_show_why_other(made, tmp_path):
+    result, recording = made(
+        600,
+        unreadable=[(300, 340)],
+        beats_s=[1, 2, 3, 7.5, 8, 9],
+        verdict="other",
+        other_reasons=("ventricular", "pauses"),
+        pauses=(Span(3, 7.5),),
+        ventricular=(Span(300, 340),),
+        beat_types=np.array(list("NNSVVN")),
+    )
+    page, lines = page_of(result, recording, tmp_path), "\n".join(describe(result, {}))
+    assert all("tachycardia; pauses" in text and "4.5 s" in text for text in (page, lines))
+    assert "<dt>Ventricular<dd>2" in page and "Possible ventricular fibrillation" in page
+    assert "1 supraventricular and 2 ventricular, of 6" in lines
