@@ -1,6 +1,7 @@
 """What holds for every file in configs/model."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -13,7 +14,9 @@ from torch.utils._pytree import tree_leaves, tree_map_only
 
 import afdl
 from afdl.cli.main import main
+from afdl.data.augmentation.recipe import Augmentation, Augmenter
 from afdl.data.corpus import open_corpus
+from afdl.data.examples.surroundings import WideBatch
 from afdl.data.module import Selection
 from afdl.data.simulation import simulate
 from afdl.data.sources.catalog import list_records
@@ -107,6 +110,28 @@ def test_detect_and_evaluate_take_the_checkpoint(trained, tmp_path, capsys):
     assert json.loads(capsys.readouterr().out)["threshold"] == pytest.approx(float(fitted.threshold))
 
 
+def test_a_network_exports_and_the_file_detects_and_evaluates_as_its_checkpoint(trained, tmp_path, capsys):
+    folder, fitted = trained
+    status = main(["export", str(folder), str(tmp_path / "model.onnx")])
+    if not isinstance(fitted, GradientModel):
+        assert status != 0 and "not a network" in capsys.readouterr().err
+        return
+    exported = afdl.load_detector(tmp_path / "model.onnx")
+    assert (exported.seen_people, exported.seen_signals) == (fitted.seen_people, fitted.seen_signals)
+    expected, track = fitted.track(paroxysm()), exported.track(paroxysm())
+    np.testing.assert_allclose(track.probability, expected.probability, atol=0.01)
+    assert afdl.detect(np.zeros(5000), 250, model=exported).verdict == "unreadable"
+    results = []
+    for model in (folder / "best.ckpt", tmp_path / "model.onnx"):
+        capsys.readouterr()
+        data = ["data=simulated", "data.seed=1", "data.people=2", "data.duration_s=10"]
+        assert main(["evaluate", str(model), *data, "--json", f"--output={tmp_path / model.stem}"]) == 0
+        metrics = json.loads(capsys.readouterr().out)
+        results.append([metrics[key] for key in ("threshold", "recording_threshold", "negatives")])
+        results[-1].append(len((tmp_path / model.stem / "predictions.csv").read_text().splitlines()))
+    assert results[0] == results[1]
+
+
 class StaysOnDevice(TorchDispatchMode):
     """Meta tensors hold no values, so reading one back fails of itself. This catches copies the other way."""
 
@@ -115,6 +140,20 @@ class StaysOnDevice(TorchDispatchMode):
         tensors = [leaf for leaf in tree_leaves([args, kwargs, result]) if isinstance(leaf, torch.Tensor)]
         assert all(tensor.is_meta or tensor.ndim == 0 for tensor in tensors), f"{operation} is on the CPU"
         return result
+
+
+class IsDeterministicOnCuda(TorchDispatchMode):
+    """Refuses what `torch.use_deterministic_algorithms` lists as raising on a GPU. A CPU never does."""
+
+    RAISING = re.compile(
+        r"(nan)?median\.dim|kthvalue|histc|bincount|nll_loss|ctc_loss|max_unpool|put\."
+        r"|(adaptive_|fractional_|avg_pool3d|upsample_\w*(linear|cubic)"
+        r"|reflection_pad|grid_sampler)\w*_backward"
+    )
+
+    def __torch_dispatch__(self, operation, types, args=(), kwargs=None):
+        assert not self.RAISING.match(operation.__name__.lstrip("_")), f"{operation} is not deterministic"
+        return operation(*args, **(kwargs or {}))
 
 
 class MakesNoTensorsOfLists(TorchFunctionMode):
@@ -133,10 +172,17 @@ class MakesNoTensorsOfLists(TorchFunctionMode):
         lambda x: x[x > 0],
         lambda x: torch.ones(2).to(x),
         lambda x: x.new_tensor([1, 2]),
+        lambda x: x.median(0),
+        lambda x: torch.nn.functional.pad(x.requires_grad_()[None], (1, 1), "reflect").sum().backward(),
     ],
 )
-def test_the_device_check_catches_syncs_and_copies(leave):
-    with pytest.raises((RuntimeError, AssertionError)), StaysOnDevice(), MakesNoTensorsOfLists():
+def test_the_device_check_catches_syncs_copies_and_what_is_not_deterministic(leave):
+    with (
+        pytest.raises((RuntimeError, AssertionError)),
+        StaysOnDevice(),
+        IsDeterministicOnCuda(),
+        MakesNoTensorsOfLists(),
+    ):
         leave(torch.ones(2, device="meta"))
 
 
@@ -153,11 +199,28 @@ def test_the_training_step_stays_on_the_device_and_never_waits_for_it(name, extr
         torch.Tensor, lambda tensor: tensor.to("meta"), next(iter(batches or [some_examples(model)]))
     )
     model.to("meta").train()
-    with StaysOnDevice(), MakesNoTensorsOfLists():
+    with StaysOnDevice(), IsDeterministicOnCuda(), MakesNoTensorsOfLists():
         model.loss(batch).backward()
     assert all(parameter.grad.is_meta for parameter in model.parameters())
 
 
+def test_augmentation_stays_on_the_device_and_never_waits_for_it(monkeypatch):
+    augmenter = Augmenter(Augmentation(), np.ones((2, 500), np.float32))
+    rows = [torch.ones(4, *shape, device="meta") for shape in ([308], [308], [], [2], [])]
+    generator = torch.Generator()
+    monkeypatch.setattr(torch, "Generator", lambda device: generator)  # the meta device has none
+    augmenter(batch := WideBatch(*rows, 256, 0))  # the first batch takes the noise to the device
+    with StaysOnDevice(), IsDeterministicOnCuda(), MakesNoTensorsOfLists():
+        assert augmenter(batch).samples.shape == (4, 256)
+
+
+@pytest.mark.parametrize("experiment", [name for name in EXPERIMENTS if name.endswith("_paper")])
+def test_a_papers_recipe_is_not_augmented(experiment):
+    with initialize_config_dir(str(CONFIGS), version_base="1.3"):
+        config = compose("train", [f"experiment={experiment}"])
+    assert not Augmentation(**config.augment).is_on and not config.model.get("augment")
+
+
 @pytest.mark.parametrize("experiment", EXPERIMENTS)
 def test_every_experiment_builds_the_model_that_it_is_named_after(experiment):
-    assert experiment.startswith(built(f"experiment={experiment}").name)
+    assert experiment.startswith(built(f"experiment={experiment}").name.removesuffix("_published"))
