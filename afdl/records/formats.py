@@ -7,14 +7,13 @@ from typing import IO, Any
 
 from afdl.records.binary import dicom, kardia, matlab
 from afdl.records.devices import acqknowledge, empatica, json_lists, labchart, polar, serial_log, strap_log
+from afdl.records.limits import HEAD_BYTES
 from afdl.records.recording import Recording
 from afdl.records.request import Request
 from afdl.records.text import sample_lists
 from afdl.records.text.encoding import text_blocks
 from afdl.records.text.table import read_text_table
 from afdl.records.xml import document
-
-HEAD_BYTES = 4096
 
 
 @dataclass(frozen=True)

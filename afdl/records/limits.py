@@ -4,6 +4,8 @@ from typing import IO
 
 from afdl.errors import AfdlError
 
+HEAD_BYTES = 4096
+"""How much of a file tells its format."""
 MAX_DAYS = 400
 MAX_DURATION_S = MAX_DAYS * 86_400
 MAX_SAMPLES = 2**34

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
+from types import ModuleType
 
 from afdl.errors import AfdlError
 from afdl.records import archive
@@ -12,8 +13,7 @@ from afdl.records.binary.edf import is_edf, read_edf
 from afdl.records.binary.ishne import is_ishne, read_ishne
 from afdl.records.binary.npy import is_npy, read_npy, read_npz
 from afdl.records.foreign import foreign_kind, foreign_suffix
-from afdl.records.formats import HEAD_BYTES, count_recordings, is_binary_format, read_content
-from afdl.records.limits import MAX_TABLE_BYTES, check_count, check_rate
+from afdl.records.limits import HEAD_BYTES, MAX_TABLE_BYTES, check_count, check_rate
 from afdl.records.recording import Lead, Recording
 from afdl.records.request import ACCEPTED, PART_MARK, Request
 from afdl.records.side_files import recordings_in
@@ -122,7 +122,7 @@ def _read_zip(path: Path, request: Request) -> Recording:
                 f"{path.name + PART_MARK + member!r}"
             )
     with archive.open_member(path, member) as file:
-        return read_content(file, replace(request, part=part or None))
+        return _formats().read_content(file, replace(request, part=part or None))
 
 
 _READERS: tuple[tuple[Callable[[bytes], bool], Callable[[Path, Request], Recording]], ...] = (
@@ -146,7 +146,7 @@ def _open(path: Path, request: Request) -> Recording:
     for recognises, reader in _READERS:
         if recognises(head):
             return reader(path, request)
-    if not (is_text(head) or foreign_kind(head) or is_binary_format(head)):
+    if not (is_text(head) or foreign_kind(head) or _formats().is_binary_format(head)):
         if path.suffix.lower() in (".dat", ".atr", ".qrs"):
             raise AfdlError(
                 f"it looks like part of a WFDB record, but {path.stem}.hea is missing; {ACCEPTED}"
@@ -155,7 +155,7 @@ def _open(path: Path, request: Request) -> Recording:
             raise AfdlError(f"it is {kind}. {ACCEPTED}")
     check_count(path.stat().st_size, MAX_TABLE_BYTES, "bytes")
     with path.open("rb") as file:
-        return read_content(file, request)
+        return _formats().read_content(file, request)
 
 
 def _wfdb_header(path: Path) -> Path | None:
@@ -171,7 +171,7 @@ def _wfdb_header(path: Path) -> Path | None:
         return path
     if header and path in member_paths(header):
         return header
-    if is_binary_format(head):
+    if _formats().is_binary_format(head):
         return None
     if header and not (is_text(head) or foreign_kind(head)):
         return header
@@ -193,8 +193,10 @@ def _parts(path: Path, name: str) -> list[str]:
             for member in archive.table_names(path):
                 names += _numbered(name + PART_MARK + member, _count_in_member(path, member))
             return names
+        if path.suffix.lower() == ".hea" or any(recognises(head) for recognises, _ in _READERS):
+            return [name]
         with path.open("rb") as file:
-            return _numbered(name, count_recordings(file))
+            return _numbered(name, _formats().count_recordings(file))
     except (AfdlError, OSError):
         return [name]
 
@@ -202,7 +204,7 @@ def _parts(path: Path, name: str) -> list[str]:
 def _count_in_member(path: Path, member: str) -> int:
     try:
         with archive.open_member(path, member) as file:
-            return count_recordings(file)
+            return _formats().count_recordings(file)
     except AfdlError:
         return 1
 
@@ -220,6 +222,13 @@ def _split(path: str | Path) -> tuple[Path, str | None]:
     if mark and Path(file).is_file():
         return Path(file), part
     return Path(name), None
+
+
+def _formats() -> ModuleType:
+    """The readers of text and documents, which a WFDB or EDF file need not wait for."""
+    from afdl.records import formats
+
+    return formats
 
 
 def _head(path: Path) -> bytes:

@@ -6,9 +6,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path, PurePath
 from typing import IO
 
-from afdl.records.devices.json_lists import is_movesense
 from afdl.records.wfdb.header import member_paths
-from afdl.records.xml.document import holds_ecg
 
 _SIDE_NAME = re.compile(
     r"(records|annotators|(sha\d+|md5)sums|readme|licen[cs]e|changelog|reference|dicomdir)([-_.].*)?|thumbs\.db"
@@ -50,6 +48,9 @@ def is_recording_document(path: PurePath, opened: Callable[[], IO[bytes]]) -> bo
     """Whether a file is XML or JSON that holds a recording. Most such files hold settings or notes."""
     if path.suffix.lower() not in (".xml", ".json") or _is_hidden(path):
         return False
+    from afdl.records.devices.json_lists import is_movesense
+    from afdl.records.xml.document import holds_ecg
+
     try:
         with opened() as file:
             return holds_ecg(file) if path.suffix.lower() == ".xml" else is_movesense(file.read(4096))

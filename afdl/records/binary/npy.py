@@ -12,9 +12,7 @@ import numpy as np
 from afdl.errors import AfdlError
 from afdl.printable import tidy_label
 from afdl.records.archive import member_names, open_member
-from afdl.records.binary.arrays import recording_of_beats, recording_of_variables
 from afdl.records.channels import Channel, recording_of
-from afdl.records.interval_lists import are_beat_times
 from afdl.records.limits import MAX_CHANNELS, MAX_INTERVALS, MAX_NPZ_BYTES, check_count
 from afdl.records.recording import Recording, Signal
 from afdl.records.request import Request
@@ -28,6 +26,9 @@ def is_npy(head: bytes) -> bool:
 
 def read_npy(path: Path, request: Request) -> Recording:
     """Open one lead of an array whose longer axis is time."""
+    from afdl.records.binary.arrays import recording_of_beats
+    from afdl.records.interval_lists import are_beat_times
+
     with path.open("rb") as file:
         shape, fortran_order, dtype = _read_header(file)
         offset_bytes = file.tell()
@@ -55,6 +56,8 @@ def read_npy(path: Path, request: Request) -> Recording:
 
 def read_npz(path: Path, request: Request) -> Recording:
     """Open one lead of the archive's arrays. A single number named `fs` or `rate_hz` is the rate."""
+    from afdl.records.binary.arrays import recording_of_variables
+
     variables: dict[str, Any] = {}
     total_bytes = 0
     for member in member_names(path):

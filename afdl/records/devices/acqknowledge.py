@@ -14,7 +14,7 @@ from afdl.records.text.preamble import read_preamble
 _OPENING = re.compile(
     r"^\W*(\d+(?:[.,]\d+)?(?:[eE]-?\d{1,2})?) ?(\w{1,8})/sample\W+(\d{1,9}) channels?\b.*\n", re.MULTILINE
 )
-_COLUMN_HEADING = re.compile(r"(\w+\W+)?CH\d+(\W+CH\d+)*")
+_COLUMN_HEADING = re.compile(r"(\w+\W+)?CH\d+(\W+CH\d+)*(\W+\w+)?", re.IGNORECASE)
 _PADDING = ',;|\t" '
 
 

@@ -43,7 +43,7 @@ def read_labchart(blocks: Iterator[str], request: Request) -> Recording:
         if setting := _SETTING.match(line):
             separator = setting[2].strip(" ") or ("\t" if "\t" in line else " ")
             settings[setting[1]] = [bare(cell) for cell in split_line(setting[3], separator)]
-        elif line.strip(',;\t" '):
+        elif re.match(r'[ "]*([-+]?\d|NaN)', line):
             break
     return read_chart(_chart(settings), chain(["\n".join(lines[first:])], texts), request)
 
@@ -79,7 +79,7 @@ def _chart(settings: dict[str, list[str]]) -> Chart:
     if days and 1 < _number(days[1]) < 1e5:
         start_time = _SPREADSHEET_EPOCH + timedelta(seconds=round(_number(days[1]) * 86_400, 3))
     counts_from_start = settings.get("TimeFormat", [])[:1] == ["StartOfBlock"]
-    return Chart(titles, units, _number(interval[1]) * unit_s, start_time, 1.0 if counts_from_start else None)
+    return Chart(titles, units, _number(interval[1]) * unit_s, start_time, counts_from_start)
 
 
 def _number(text: str) -> float:

@@ -6,7 +6,8 @@ from itertools import pairwise, zip_longest
 from typing import Literal
 
 from afdl.errors import AfdlError
-from afdl.records.text.headings import is_time
+from afdl.records.channel_labels import millivolts_per, without_names
+from afdl.records.text.headings import is_time, is_unit
 from afdl.records.text.numerals import bare, is_missing, split_number
 from afdl.records.text.stamps import is_clock
 
@@ -73,6 +74,29 @@ def has_split_fractions(head: str) -> bool:
 def join_fractions(block: str) -> str:
     """Undo what `has_split_fractions` finds."""
     return _SPLIT_FRACTION.sub(r"\1,\2", block)
+
+
+def swapped_separator(head: str) -> str | None:
+    """The separator of a watch's file whose two columns have changed places, as `µV,Unit` shows.
+
+    A decimal comma is such a border too, so there the fraction of each sample stands before its whole part.
+    """
+    lines = head[:4000].split("\n")[:40]
+    for line in lines[3:]:
+        pair = re.fullmatch(r'"?(\w+)"?([,;\t])"?([^\W\d]+)"?[,;\t]*', line)
+        if (
+            pair
+            and millivolts_per(pair[1])
+            and not (is_unit(pair[3]) or is_time(pair[3]) or without_names(pair[3]))
+        ):
+            return pair[2]
+    return None
+
+
+def swap_columns(block: str, separator: str) -> str:
+    """Undo what `swapped_separator` finds."""
+    cell = rf'("[^"\n]*"|[^{separator}\n]*)'
+    return re.sub(rf"(?m)^{cell}{separator}{cell}", rf"\2{separator}\1", block)
 
 
 def has_quoted_rows(head: str) -> bool:

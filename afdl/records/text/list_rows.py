@@ -135,7 +135,7 @@ def _start_time(row: ListRow) -> datetime | None:
 
 
 def _unit(heading: str, row: ListRow) -> str:
-    if "wearposition" in row.cells:  # Withings
+    if "wearposition" in map(fold, row.cells):  # Withings
         return "uV"
     stated = (cell for key, cell in row.cells.items() if re.fullmatch("(?i)units?", key))
     return next(filter(millivolts_per, (unit_of(heading), *stated)), "")

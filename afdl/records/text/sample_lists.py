@@ -86,10 +86,8 @@ def _rows(text: str) -> tuple[list[ListRow], list[str]]:
     first = next(index for index, line in enumerate(lines) if _MARK in line)
     separator = max(",;\t|", key=re.sub(r'"[^"]*"', "", lines[first]).count)
     width = len(split_line(lines[first], separator))
-    above = (split_line(line, separator) for line in reversed(lines[:first]) if line.strip(',;\t| "'))
-    headings = next(above, [])
-    is_heading = len(headings) >= width and not re.search(r"\d\s*Hz|[:=]", "".join(headings), re.IGNORECASE)
-    headings = [bare(heading) for heading in headings] if is_heading else []
+    above = [line for line in lines[:first] if line.strip(',;\t| "')]
+    headings = _headings([split_line(line, separator) for line in above[-3:]], width)
     lists, rows = map(_numbers, found), []
     for line in lines[first:]:
         if _MARK in line:
@@ -103,3 +101,12 @@ def _rows(text: str) -> tuple[list[ListRow], list[str]]:
     return rows, [
         line for line in lines[: 200 if len(rows) == 1 else first] if not (headings and _MARK in line)
     ]
+
+
+def _headings(above: list[list[str]], width: int) -> list[str]:
+    """Of the last lines above the rows, the one with the most words: a row of units may lie under it."""
+    fitting = [
+        cells for cells in above if len(cells) >= width and not re.search(r"(?i)\d ?Hz|[:=]", "".join(cells))
+    ]
+    best = max(reversed(fitting), key=lambda cells: sum(len(cell) > 2 for cell in cells), default=[])
+    return [bare(cell) for cell in best]

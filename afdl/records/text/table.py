@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import datetime, timedelta
-from itertools import chain
+from itertools import chain, repeat
 from typing import IO
 
 import numpy as np
@@ -22,6 +22,8 @@ from afdl.records.text.dialect import (
     has_quoted_rows,
     has_split_fractions,
     join_fractions,
+    swap_columns,
+    swapped_separator,
     unquote_rows,
 )
 from afdl.records.text.encoding import text_blocks
@@ -42,6 +44,8 @@ def read_text_table(blocks: Iterator[str], request: Request, preamble: Preamble 
     head = next(blocks)
     if has_quoted_rows(head):
         head, blocks = unquote_rows(head), map(unquote_rows, blocks)
+    if separator := swapped_separator(head):
+        head, blocks = swap_columns(head, separator), map(swap_columns, blocks, repeat(separator))
     if has_split_fractions(head):
         head, blocks = join_fractions(head), map(join_fractions, blocks)
     lines = head.split("\n")[:-1]

@@ -13,9 +13,7 @@ from afdl.records.xml import aecg, ge
 if TYPE_CHECKING:
     from xml.etree.ElementTree import Element
 
-_START = re.compile(
-    r"\s*<(\?xml|!--|!doctype|[\w:.-]+(\s[^<>]*)?>\s*<|([\w:.-]+)[\s>].*</\3>)", re.I | re.DOTALL
-)
+_START = re.compile(r"\s*<(\?xml|!--|!doctype|[\w:.-]+(\s[^<>]*)?>(\s*<|[-\d\s,.]+</|\s*[-\d ,.]{50}))", re.I)
 _ROOT = re.compile(
     r"(?:\s|<\?.*?\?>|<!--.*?-->|<![^\[>]*(?:\[.*?\])?\s*>)*+<(?:[\w.-]+:)?([\w.-]+)", re.DOTALL
 )

@@ -332,3 +332,27 @@ def test_a_table_is_read_without_heavy_imports(save, ecg):
         "print({'pandas', 'scipy', 'wfdb', 'torch'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", script, save(timed(ecg))]).strip() == b"set()"
+
+
+@pytest.mark.parametrize("spell", ["{whole},{fraction}", "{whole}.{fraction},"], ids=["comma", "point"])
+def test_a_watchs_file_with_its_columns_reversed(save, ecg, spell):
+    rate = spell.format(whole=512, fraction="508 hertz").rstrip(",")
+    samples = [spell.format(whole=round(1000 * x), fraction="000") for x in ecg]
+    lines = [
+        "Name,Jane",
+        "Gerät,Uhr",
+        f"Messrate,{rate}",
+        ",",
+        "Ableitung,Ableitung I",
+        "Einheit,µV",
+        ",",
+        *samples,
+    ]
+    recording = read(save(",".join([*line.split(",")[1::-1], *line.split(",")[2:]]) for line in lines))
+    np.testing.assert_allclose(recording.samples, ecg, atol=1e-6)
+    assert (recording.rate_hz, recording.lead) == (512.508, "I")
+
+
+def test_a_rate_corrects_a_wrong_unit_of_time(save, ecg):
+    recording = read(save(["time (s),ECG", *(f"{4 * k},{x}" for k, x in enumerate(ecg))]), rate_hz=250)
+    assert recording.rate_hz == 250 and "another unit" in recording.warnings[0]
