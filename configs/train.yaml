@@ -7,9 +7,14 @@ defaults:
   - beats: pan_tompkins
   - augment: none
   - trainer: default
+  - logger: tensorboard
+  - callbacks: none
+  - optimizer: null  # null keeps the model's own
+  - scheduler: null
   - model: wcae
   - experiment: null
   - sweep: null
+  - debug: null
   - override hydra/job_logging: none
 
 seed: 0  # for weights and batches; the split has its own
@@ -24,9 +29,12 @@ examples:
   per_record: null  # the most examples to score in each class of each record
   balanced_scoring: false  # score as many AF windows as others, as some papers do
 
-patience: 10  # stop after this many epochs without a lower validation loss; null never stops
+monitor: val/loss  # or val/auc, val/f1: what picks the best weights and stops early; null keeps the last
+patience: 10  # stop after this many validations with no better `monitor`; null never stops
 checkpoint_every_steps: 200
 resume: null  # the folder of a run that was stopped
+ckpt_path: null  # Lightning's spelling of resume
+init_from: null  # a run, a checkpoint or shipped: the weights that a new run starts from
 also_test: {}  # further data configs to test on, by name
 rank_by: by_recording.auc  # the validation figure that ranks a multirun and steers a sweeper
 plots: true
@@ -36,6 +44,8 @@ hydra:
     name: train
     chdir: false
   callbacks:
+    make_room:
+      _target_: afdl.training.launch.room.MakeRoom
     ranking:
       _target_: afdl.training.launch.sweep.Ranking
   help:

@@ -16,9 +16,10 @@ from afdl.version import __version__
 RUN_VERSION = 2
 _FORMAT_1_MODELS = {"wcae": "wcae_published"}
 _RESULTS = (
-    *("run.json", "config.yaml", "splits.json", "metrics.json", "error.txt", ".hydra"),
-    *("best.ckpt", "last.ckpt", "best.onnx", "predictions.csv", "recording_predictions.csv", "plots"),
-    *("events.out.tfevents.*", "hparams.yaml", "csv", "profile", "evaluation"),
+    *("run.json", "config.yaml", "splits.json", "metrics.json", "error.txt", ".hydra", "evaluation"),
+    *("best.ckpt", "last.ckpt", "best.onnx", "checkpoints/epoch=*"),
+    *("predictions.csv", "recording_predictions.csv", "people.csv", "plots"),
+    *("events.out.tfevents.*", "hparams.yaml", "csv/version_*", "fit-profile*", "validate-profile*"),
     *("multirun.yaml", "ranking.csv", "heat_map.png", "optimization_results.yaml"),
 )
 _LIBRARIES = (
@@ -31,12 +32,12 @@ def write_json(path: Path, content: Mapping[str, Any]) -> None:
     write_text(path, json.dumps(content, indent=1, allow_nan=False) + "\n")
 
 
-def write_run_json(folder: Path, overrides: Sequence[str]) -> None:
-    """run.json: how the run was started, and with which versions."""
+def write_run_json(folder: Path, overrides: Sequence[str], **facts: Any) -> None:
+    """run.json: how the run was started, with which versions, and any further `facts`."""
     versions = {"afdl": __version__, "python": platform.python_version()}
     versions |= {library: metadata.version(library) for library in _LIBRARIES}
     content = {"format_version": RUN_VERSION, "overrides": list(overrides), "versions": versions}
-    write_json(folder / "run.json", content)
+    write_json(folder / "run.json", content | facts)
 
 
 def read_run_json(folder: Path) -> dict[str, Any]:
@@ -83,7 +84,9 @@ def move_aside(folder: Path) -> Path | None:
         target.mkdir()
         for path in results:
             if not path.name.startswith(f"{folder.name}.earlier-"):
-                path.rename(target / path.name)
+                moved = target / path.relative_to(folder)
+                moved.parent.mkdir(exist_ok=True)
+                path.rename(moved)
     except OSError as error:
         raise AfdlError(
             f"{folder} holds an earlier result that cannot be moved to {target} ({error.strerror}). "

@@ -1,9 +1,10 @@
 """What every model is: a scorer of examples that owns its transform and its thresholds."""
 
 import inspect
+import os
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from contextlib import contextmanager, suppress
+from typing import IO, TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import torch
@@ -13,7 +14,9 @@ from torch import Tensor
 
 from afdl.data.examples import Batch, ExampleType, TrackCells
 from afdl.detection.track import Progress, Track
-from afdl.models.registry import register
+from afdl.devices import CONTIGUOUS_ONLY, keep_contiguous, without_tf32
+from afdl.errors import AfdlError
+from afdl.models.registry import is_plain, register
 from afdl.records.recording import Recording
 
 if TYPE_CHECKING:
@@ -30,6 +33,19 @@ class Model(LightningModule):
     constructor checks each size (`check_range`), reads no file and downloads nothing: `prepare` may.
     All that is learnt lives in parameters and buffers. A buffer that is registered empty takes whatever
     shape and type it was saved with, which suits trees and support vectors.
+
+    Args:
+        examples: What the model is given: `BeatWindows`, `Segments`, `IntervalSequences` or `TrackCells`.
+
+    Example:
+        >>> from afdl.data.examples import IntervalSequences
+        >>> class Spread(Model, name="spread"):
+        ...     def __init__(self, count=16):
+        ...         super().__init__(IntervalSequences(count, 8))
+        ...     def score(self, batch):
+        ...         return batch.intervals_s.diff().abs().nanmean(dim=1)
+        >>> Spread(count=24).hparams.count
+        24
     """
 
     name: ClassVar[str]
@@ -70,6 +86,56 @@ class Model(LightningModule):
         self.register_buffer("threshold", torch.tensor(0.5))
         self.register_buffer("recording_threshold", torch.tensor(0.5))
         self.register_buffer("score_scale", torch.tensor(1.0))
+        self.hparams.update({key: value for key, value in self.settings.items() if is_plain(value)})
+
+    @classmethod
+    def load_from_checkpoint(  # type: ignore[override]
+        cls,
+        checkpoint_path: str | os.PathLike[str] | IO[bytes],
+        map_location: Any = None,
+        hparams_file: None = None,
+        strict: bool | None = None,
+        weights_only: bool | None = None,
+        **settings: Any,
+    ) -> Self:
+        """Lightning's way to load a best.ckpt or a last.ckpt. The model comes in eval mode.
+
+        Args:
+            checkpoint_path: The file. It is read as data, whatever `weights_only` says.
+            map_location: The device to put the model on; by default the CPU.
+            hparams_file: Refused, since the checkpoint holds the settings.
+            strict: False lets weights be missing or left over.
+            settings: Constructor arguments that replace the stored ones.
+
+        Returns:
+            The model, with its settings, thresholds and the people that it has seen. A checkpoint from the
+            middle of training has no thresholds of its own, and a warning says so.
+        """
+        from afdl.models.checkpoint import load_as
+
+        if hparams_file is not None or callable(map_location) or isinstance(map_location, dict):
+            raise AfdlError(
+                "load_from_checkpoint takes no hparams_file, and only a device as map_location. "
+                "Give settings as keyword arguments."
+            )
+        return load_as(cls, checkpoint_path, settings, strict is not False).to(map_location or "cpu")
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        """Makes what any Trainer saves an afdl checkpoint too."""
+        from afdl.models.checkpoint import describe
+
+        with suppress(AfdlError):  # A model with no name can still be trained.
+            checkpoint.update(describe(self))
+
+    def to(self, *args: Any, **kwargs: Any) -> Self:
+        super().to(*args, **kwargs)
+        if self.device.type in CONTIGUOUS_ONLY:
+            keep_contiguous(self)
+        return self
+
+    def unread_settings(self) -> Iterable[str]:
+        """The constructor's arguments that have no effect, given the others. A run warns of setting one."""
+        return ()
 
     def score(self, batch: Batch) -> Tensor:
         """(batch,) on any scale, higher for AF; NaN if it cannot judge. Run in eval mode, no autocast."""
@@ -93,38 +159,56 @@ class Model(LightningModule):
         return self.plots(batch)
 
     def scores(self, batch: Batch) -> NDArray[np.float32]:
-        """`score` of a batch on the CPU, computed on the model's device."""
-        with torch.no_grad():
+        """`score` of a batch on the CPU, computed on the model's device in float32."""
+        with torch.no_grad(), without_tf32():
             return self.score(Batch(*(part.to(self.device) for part in batch))).float().cpu().numpy()
 
     @contextmanager
     def evaluating(self) -> Iterator[None]:
-        """Eval mode, and afterwards the mode that the model was in."""
-        was_training = self.training
+        """Eval mode in true float32, and afterwards the mode that the model was in."""
+        modes = {module: module.training for module in self.modules()}
         self.eval()
         try:
-            yield
+            with without_tf32():
+                yield
         finally:
-            self.train(was_training)
+            for module, was_training in modes.items():
+                module.training = was_training
 
     def track(self, recording: Recording, progress: Progress | None = None) -> Track:
         """AF probability over time: the mean score of the nearest 30 s, against `recording_threshold`."""
-        from afdl.data.examples.tracking import track_scores
+        from afdl.data.examples.tracking import to_track, track_scores
 
         if isinstance(self.examples, TrackCells):
             raise NotImplementedError("A model that takes TrackCells defines its own track.")
         with self.evaluating():
             edges_s, mean_scores = track_scores(recording, self.examples, self.scores, progress)
-        distance = (mean_scores - float(self.recording_threshold)) / float(self.score_scale)
-        # Unlike a sigmoid, this does not round to 0 or 1 far from the threshold, so it still ranks.
-        return Track(edges_s, (0.5 + 0.5 * distance / np.hypot(1, distance)).astype(np.float32))
+        return to_track(edges_s, mean_scores, float(self.recording_threshold), float(self.score_scale))
 
 
 class GradientModel(Model):
     """A model that Lightning trains. It defines `loss` and Lightning's `configure_optimizers`.
 
-    The weights with the lowest validation loss are kept. Validation batches are drawn as training batches
-    are: normal rhythm alone if `normal_only`, and balanced if training is.
+    The weights that do best by `monitor=` are kept. Validation batches are drawn as training batches are:
+    normal rhythm alone if `normal_only`, and balanced if training is.
+
+    Args:
+        examples: What the model is given, as for `Model`.
+
+    Example:
+        >>> from afdl.data.examples import Segments
+        >>> class Linear(GradientModel, name="linear"):
+        ...     def __init__(self):
+        ...         super().__init__(Segments(duration_s=2.0))
+        ...         self.layer = torch.nn.Linear(500, 1)
+        ...     def score(self, batch):
+        ...         return self.layer(batch.samples)[:, 0]
+        ...     def loss(self, batch):
+        ...         return torch.nn.BCEWithLogitsLoss()(self.score(batch), batch.label.float())
+        ...     def configure_optimizers(self):
+        ...         return torch.optim.Adam(self.parameters())
+        >>> Linear().examples.length
+        500
     """
 
     def loss(self, batch: Any) -> Tensor:
@@ -143,6 +227,7 @@ class GradientModel(Model):
     def training_step(self, batch: Any, batch_index: int) -> Tensor:
         loss = self.loss(batch)
         self.log("train/loss", loss, batch_size=1)
+        self.log("train/loss_epoch", loss, batch_size=1, on_step=False, on_epoch=True, sync_dist=True)
         return loss
 
     def validation_step(self, batch: Any, batch_index: int) -> None:

@@ -3,11 +3,13 @@
 import io
 import os
 import pickle
+import tempfile
 import warnings
 import zipfile
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import IO, Any, TypeVar, cast
 
 import torch
 from torch.overrides import TorchFunctionMode
@@ -16,7 +18,7 @@ from afdl.atomic import atomic_path
 from afdl.errors import AfdlError
 from afdl.evaluation.run_folder import current_model_name
 from afdl.models.base import Model
-from afdl.models.registry import build_model
+from afdl.models.registry import build_model, find_model, is_plain
 from afdl.version import __version__
 
 CHECKPOINT_VERSION = 2
@@ -24,25 +26,85 @@ CHECKPOINT_VERSION = 2
 MAX_BYTES = 8 * 2**30
 """The most that a checkpoint may unpack to."""
 _SPARE_BYTES = 2**29
+_THRESHOLDS = ("threshold", "recording_threshold", "score_scale")
+
+Loaded = TypeVar("Loaded", bound=Model)
 
 
 def save_model(model: Model, path: str | os.PathLike[str]) -> None:
-    """Write all that is needed to use `model`, and nothing of its optimiser."""
-    state = {key: value.detach().cpu().clone() for key, value in model.state_dict().items()}
-    write_checkpoint({**describe(model), "state_dict": state}, path)
+    """Write all that is needed to use a model, and nothing of its optimiser.
+
+    Args:
+        model: Any model with a name. Its thresholds are saved as they are; `afdl.save_fitted` sets them.
+        path: The file to write, whole or not at all.
+
+    Example:
+        >>> from afdl.models import RrRule
+        >>> save_model(RrRule(limit=0.1), "rule.ckpt")
+    """
+    write_checkpoint({**describe(model), "state_dict": copy_state(model)}, path)
 
 
 def load_model(path: str | os.PathLike[str]) -> Model:
-    """The model in a checkpoint, on the CPU and in eval mode. Nothing in the file is run or imported."""
+    """Read a checkpoint of any model. Nothing in the file is run or imported.
+
+    Args:
+        path: A best.ckpt, or the last.ckpt of a run that finished.
+
+    Returns:
+        The model, on the CPU and in eval mode.
+
+    Example:
+        >>> from afdl.models import RrRule
+        >>> save_model(RrRule(limit=0.1), "rule.ckpt")
+        >>> load_model("rule.ckpt").hparams.limit
+        0.1
+    """
     content = read_checkpoint(path)
-    if "optimizer_states" in content:
+    if not _has_thresholds(content):
         raise AfdlError(
             f"{path} is the state of a run, for resume=, and has no thresholds. Use the run's best.ckpt."
         )
+    return rebuild(content, path)
+
+
+def load_as(
+    model_class: type[Loaded],
+    source: str | os.PathLike[str] | IO[bytes],
+    settings: Mapping[str, Any],
+    strict: bool,
+) -> Loaded:
+    """`model_class.load_from_checkpoint`."""
+    if not isinstance(source, str | os.PathLike):
+        with tempfile.TemporaryDirectory() as folder:
+            (copy := Path(folder, "checkpoint")).write_bytes(source.read())
+            return load_as(model_class, copy, settings, strict)
+    content = read_checkpoint(source, getattr(model_class, "name", model_class.__name__))
+    # A subclass with no name of its own is stored under its parent's, or under none.
+    is_named = content["model"] == getattr(model_class, "name", model_class.__name__)
+    stored_class = model_class if is_named else find_model(content["model"])
+    if not issubclass(stored_class, model_class):
+        raise AfdlError(
+            f"{source} holds model={content['model']}, which is no {model_class.__name__}. "
+            f"Use {stored_class.__name__}.load_from_checkpoint, or afdl.models.load_model."
+        )
+    if not _has_thresholds(content):
+        content = _with_thresholds_of_best(content, Path(source))
+    content["settings"] = {**content["settings"], **settings}
+    return cast(Loaded, rebuild(content, source, stored_class, strict))
+
+
+def rebuild(
+    content: Mapping[str, Any],
+    path: str | os.PathLike[str],
+    model_class: type | None = None,
+    strict: bool = True,
+) -> Model:
+    """The model that `read_checkpoint` found in `path`, in eval mode."""
     try:
         with _BoundedAllocations(_SPARE_BYTES + 8 * Path(path).stat().st_size):
-            model: Model = build_model(content["model"], content["settings"])
-        restore_state(model, content["state_dict"])
+            model: Model = build_model(content["model"], content["settings"], model_class)
+        restore_state(model, {**content["state_dict"], **content.get("calibrated", {})}, strict)
         model.seen_people = tuple(map(str, content["seen_people"]))
         model.seen_signals = tuple(map(str, content["seen_signals"]))
     except AfdlError as error:
@@ -52,9 +114,42 @@ def load_model(path: str | os.PathLike[str]) -> Model:
     return model.eval()
 
 
+def _has_thresholds(content: Mapping[str, Any]) -> bool:
+    """A finished run adds to its last.ckpt, under `calibrated`, what validation sets for those weights."""
+    is_training_state = "optimizer_states" in content or "pytorch-lightning_version" in content
+    return "calibrated" in content or not is_training_state
+
+
+def _with_thresholds_of_best(content: dict[str, Any], path: Path) -> dict[str, Any]:
+    """A format-1 run kept its thresholds in best.ckpt alone."""
+    state, best = content["state_dict"], {}
+    if content["format_version"] == 1:
+        with suppress(AfdlError):
+            best = read_checkpoint(path.with_name("best.ckpt"))
+    if not best or not _has_thresholds(best) or best["state_dict"].keys() != state.keys():
+        warnings.warn(
+            f"{path} is from the middle of training, so its thresholds were not set for its weights. "
+            "Use the run's best.ckpt, or afdl.save_fitted.",
+            stacklevel=4,
+        )
+        return content
+    taken = best["state_dict"]
+    # What was calibrated is a handful of small buffers; any other epoch differs in nearly every tensor.
+    if 2 * sum(torch.equal(taken[key], value) for key, value in state.items()) <= len(state):
+        taken = {key: value for key, value in taken.items() if key in _THRESHOLDS}
+        warnings.warn(
+            f"{path} has no thresholds, so it gets those of an earlier epoch's best.ckpt.", stacklevel=4
+        )
+    return {**content, "calibrated": taken, "seen_people": best["seen_people"]}
+
+
+def copy_state(model: torch.nn.Module) -> dict[str, torch.Tensor]:
+    return {key: value.detach().cpu().clone() for key, value in model.state_dict().items()}
+
+
 def describe(model: Model) -> dict[str, Any]:
     """The entries that every checkpoint starts with."""
-    if not hasattr(model, "name") or not _is_plain(model.settings):
+    if not hasattr(model, "name") or not is_plain(model.settings):
         raise AfdlError(
             f"{type(model).__name__} cannot be saved. Give the class a name, as in `class Mine(Model, "
             "name='mine')`, and settings that are numbers, text, booleans, None or lists of them."
@@ -69,13 +164,13 @@ def describe(model: Model) -> dict[str, Any]:
     }
 
 
-def restore_state(model: Model, state: Mapping[str, torch.Tensor]) -> None:
+def restore_state(model: Model, state: Mapping[str, torch.Tensor], strict: bool = True) -> None:
     """Load `state`, first giving each empty buffer the shape and type that it was saved with."""
     for key, buffer in list(model.named_buffers()):
         if buffer.numel() == 0 and key in state:
             owner, _, name = key.rpartition(".")
             setattr(model.get_submodule(owner), name, torch.empty_like(state[key], device=buffer.device))
-    model.load_state_dict(state)
+    model.load_state_dict(state, strict)
 
 
 def write_checkpoint(content: Mapping[str, Any], path: str | os.PathLike[str]) -> None:
@@ -86,8 +181,11 @@ def write_checkpoint(content: Mapping[str, Any], path: str | os.PathLike[str]) -
         scratch.write_bytes(packed.getbuffer())
 
 
-def read_checkpoint(path: str | os.PathLike[str]) -> dict[str, Any]:
-    """The content of a best.ckpt or last.ckpt, once it is known to be whole, inert and of a known format."""
+def read_checkpoint(path: str | os.PathLike[str], assumed_model: str | None = None) -> dict[str, Any]:
+    """The content of a best.ckpt or last.ckpt, once it is known to be whole, inert and of a known format.
+
+    A plain Trainer's file that names no model, as in the time of format 1, is of `assumed_model`.
+    """
     _check_archive(path)
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -99,6 +197,11 @@ def read_checkpoint(path: str | os.PathLike[str]) -> dict[str, Any]:
         ) from error
     except Exception as error:  # torch raises many types on a malformed file.
         raise _damaged(path, "torch cannot read it") from error
+    if assumed_model and isinstance(content, dict) and "pytorch-lightning_version" in content:
+        if not content.keys() & {"format_version", "hyper_parameters"}:
+            warnings.warn(f"{path} holds no settings. Give those it had as keyword arguments.", stacklevel=4)
+        settings = content.get("hyper_parameters", {})
+        content = {"format_version": 1, "model": assumed_model, "settings": settings, **content}
     version = content.get("format_version") if isinstance(content, dict) else None
     if type(version) is not int or version < 1:
         raise AfdlError(f"{path} is not an afdl checkpoint: it has no format version. Use a run's best.ckpt.")
@@ -110,12 +213,13 @@ def read_checkpoint(path: str | os.PathLike[str]) -> dict[str, Any]:
     name, settings, state = (content.get(key) for key in ("model", "settings", "state_dict"))
     if not (isinstance(name, str) and isinstance(settings, dict) and isinstance(state, dict)):
         raise _damaged(path, "its model, settings or weights are missing")
-    if not name.replace("-", "_").isidentifier() or "_target_" in content or not _is_plain(settings):
+    if not name.replace("-", "_").isidentifier() or "_target_" in content or not is_plain(settings):
         raise AfdlError(
             f"{path} names a class to import, or has settings that are not plain values, so it is refused. "
             "Use a checkpoint that afdl wrote."
         )
-    if not all(map(_is_stored_in_full, state.values())):
+    calibrated = content.get("calibrated", {})
+    if not isinstance(calibrated, dict) or not all(map(_is_stored_in_full, (state | calibrated).values())):
         raise _damaged(path, "a weight is not a whole tensor")
     return {"seen_people": [], "seen_signals": [], **content, "model": current_model_name(name, version)}
 
@@ -139,15 +243,6 @@ def _check_archive(path: str | os.PathLike[str]) -> None:
 
 def _damaged(path: str | os.PathLike[str], why: str) -> AfdlError:
     return AfdlError(f"{path} is damaged: {why}. Copy it again, or train again.")
-
-
-def _is_plain(value: object, depth: int = 0) -> bool:
-    if isinstance(value, dict):
-        keys_are_plain = all(isinstance(key, str) and key != "_target_" for key in value)
-        return keys_are_plain and _is_plain(list(value.values()), depth)
-    if isinstance(value, list | tuple):
-        return depth < 3 and len(value) <= 256 and all(_is_plain(item, depth + 1) for item in value)
-    return value is None or type(value) in (bool, int, float, str)
 
 
 def _is_stored_in_full(value: object) -> bool:

@@ -19,9 +19,9 @@ def register(name: str, model_class: type) -> None:
     _MODELS[name] = model_class
 
 
-def build_model(name: str, settings: Mapping[str, Any]) -> Any:
-    """A new model of the class registered as `name`."""
-    model_class = _find(name)
+def build_model(name: str, settings: Mapping[str, Any], model_class: type | None = None) -> Any:
+    """A new model of the class registered as `name`, or else of `model_class`."""
+    model_class = model_class or find_model(name)
     signature = inspect.signature(model_class.__init__)  # type: ignore[misc]
     try:
         signature.bind(None, **settings)
@@ -31,7 +31,17 @@ def build_model(name: str, settings: Mapping[str, Any]) -> Any:
     return model_class(**settings)
 
 
-def _find(name: str) -> type:
+def is_plain(value: object, depth: int = 0) -> bool:
+    """Whether `value` may be a setting: a checkpoint can hold it, and it names nothing to import."""
+    if isinstance(value, dict):
+        keys_are_plain = all(isinstance(key, str) and key != "_target_" for key in value)
+        return keys_are_plain and is_plain(list(value.values()), depth)
+    if isinstance(value, list | tuple):
+        return depth < 3 and len(value) <= 256 and all(is_plain(item, depth + 1) for item in value)
+    return value is None or type(value) in (bool, int, float, str)
+
+
+def find_model(name: str) -> type:
     _import_users_files()
     built_in = [module.name for module in pkgutil.walk_packages([str(Path(__file__).parent)], "afdl.models.")]
     # The module named after the model goes first, since the others may pull in slow libraries.

@@ -3,7 +3,7 @@
 import logging
 import sys
 import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -17,6 +17,7 @@ from afdl.printable import printable
 SIMULATED_NOTE = (
     "This ECG is simulated, so the figures say nothing about patients. For real ECG, add data=cinc2017."
 )
+Say = Callable[..., None]
 _ROWS = {
     "auc": "AUC",
     "f1": "F1",
@@ -49,6 +50,10 @@ def quiet_libraries() -> Iterator[None]:
 def say(*lines: str, style: str = "") -> None:
     for line in "\n".join(lines).splitlines():
         Console().print(_plain(line), style=style, soft_wrap=True)
+
+
+def say_nothing(*lines: str, style: str = "") -> None:
+    """`say`, for all but the first process of a distributed run."""
 
 
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:

@@ -12,14 +12,22 @@ Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
 
-def shared_out(work: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
+def shared_out(work: Callable[[Item], Outcome], items: Sequence[Item], quiet: bool = False) -> list[Outcome]:
     """`work` of each item, in order. In a distributed run each item is worked on by exactly one process."""
     if not _in_group():
-        return [work(item) for item in with_progress(items, "Scoring")]
+        return [work(item) for item in (items if quiet else with_progress(items, "Scoring"))]
     processes = distributed.get_world_size()
-    shares: list[Any] = [None] * processes
-    distributed.all_gather_object(shares, [work(item) for item in items[distributed.get_rank() :: processes]])
+    shares = from_each_process([work(item) for item in items[distributed.get_rank() :: processes]])
     return [shares[index % processes][index // processes] for index in range(len(items))]
+
+
+def from_each_process(outcome: Outcome) -> list[Outcome]:
+    """What each process passed, in order of rank."""
+    if not _in_group():
+        return [outcome]
+    outcomes: list[Any] = [None] * distributed.get_world_size()
+    distributed.all_gather_object(outcomes, outcome)
+    return outcomes
 
 
 def leave_group() -> None:

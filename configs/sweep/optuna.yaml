@@ -8,6 +8,7 @@ hydra:
   mode: MULTIRUN
   sweeper:
     direction: maximize
+    study_name: afdl  # with storage=sqlite:///study.db, the same command carries this study on
     n_trials: 20
     n_jobs: 1
     sampler:

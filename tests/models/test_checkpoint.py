@@ -1,4 +1,5 @@
 import errno
+import os
 from pathlib import Path
 
 import pytest
@@ -115,3 +116,40 @@ def test_a_full_disk_leaves_the_earlier_checkpoint(saved, monkeypatch):
         save_model(Unchecked(5), saved)
     assert list(saved.parent.iterdir()) == [saved]
     assert load_model(saved).settings == {"width": 3}
+
+
+def test_lightnings_call_loads_whole_and_runs_no_code(saved):
+    with saved.open("rb") as file:
+        for model in (Unchecked.load_from_checkpoint(file), Model.load_from_checkpoint(saved, "cpu")):
+            assert (model.hparams.width, model.threshold, model.seen_people) == (3, 0.25, ("a/1",))
+    with pytest.raises(AfdlError, match="Use Unchecked"):
+        WCAE.load_from_checkpoint(saved)
+    torch.save({**torch.load(saved), "extra": Touch(saved.with_name("ran"))}, saved)
+    with pytest.raises(AfdlError, match="holds code"):
+        Unchecked.load_from_checkpoint(saved, weights_only=False)
+    assert not saved.with_name("ran").exists()
+
+
+def test_a_plain_trainers_file_from_format_1_loads_with_its_settings_given(tmp_path):
+    state = PublishedWCAE("none").state_dict()
+    torch.save({"pytorch-lightning_version": "2.6.6", "state_dict": state}, tmp_path / "plain.ckpt")
+    with pytest.warns(UserWarning, match=r"holds no settings|thresholds were not set"):
+        model = WCAE.load_from_checkpoint(tmp_path / "plain.ckpt", wavelet="none")
+    assert type(model) is PublishedWCAE
+    torch.testing.assert_close(model.state_dict(), state)
+
+
+def test_released_files_load_whole_through_lightnings_call():
+    runs = list(Path(os.environ.get("AFDL_RELEASED") or "nowhere").glob("*/wcae_haar"))
+    if not runs:
+        pytest.skip("set AFDL_RELEASED to the folder of what releases stored")
+    for run in runs:
+        best, last = (WCAE.load_from_checkpoint(run / f"{name}.ckpt") for name in ("best", "last"))
+        assert (
+            type(best) is type(last) is PublishedWCAE
+            and best.hparams.wavelet == last.hparams.wavelet == "haar"
+        )
+        assert best.threshold == last.threshold != 0.5 and best.seen_people == last.seen_people != ()
+        for path in run.parent.glob("*.ckpt"):
+            stored = load_model(path)
+            assert dict(type(stored).load_from_checkpoint(path).hparams) == stored.settings

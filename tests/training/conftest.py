@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 import wfdb
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from afdl.cli.main import main
 
@@ -13,7 +14,7 @@ FEW_PEOPLE = ["data.people=25", "data.duration_s=20"]
 
 
 def arguments(overrides):
-    names_data = any(override.startswith(("data=", "resume=")) for override in overrides)
+    names_data = any(override.startswith(("data=", "resume=", "ckpt_path=")) for override in overrides)
     return [*SMALL, *([] if names_data else FEW_PEOPLE), *overrides]
 
 
@@ -61,3 +62,27 @@ def own_folder():
         return "data=folder", "data.path=own"
 
     return own_folder
+
+
+@pytest.fixture
+def small():
+    """The overrides of a real model with a budget of a few steps, by its name."""
+    examples = ["examples.batch_size=8", "examples.per_epoch=40", "examples.per_validation=32"]
+    budgets = {"beatnet": ["model.width=8", "model.batch_beats=256", "model.batches_per_epoch=5"]}
+    return lambda name: [
+        f"model={name}",
+        *budgets.get(name, [*examples, "examples.per_record=4"]),
+        *("trainer.max_epochs=2", "trainer.accelerator=cpu", "trainer.precision=32"),
+    ]
+
+
+@pytest.fixture
+def curves():
+    """The TensorBoard scalars of a folder: by tag, (step, value) pairs."""
+
+    def curves(folder):
+        events = EventAccumulator(str(folder)).Reload()
+        tags = events.Tags()["scalars"]
+        return {tag: [(event.step, event.value) for event in events.Scalars(tag)] for tag in tags}
+
+    return curves

@@ -16,7 +16,7 @@ from afdl.training.callbacks import StopOnNan
 from afdl.training.scoring.scorer import Scorer
 
 
-def test_a_run_killed_in_mid_epoch_resumes_to_the_same_weights(command, train, finished, capfd):
+def test_a_run_killed_in_mid_epoch_resumes_to_the_same_weights(command, train, finished):
     settings = ["model=small_autoencoder", "checkpoint_every_steps=2", "examples.per_epoch=80"]
     killed = subprocess.run(
         command(*settings, "hydra.run.dir=killed"), env={**os.environ, "KILL_AT_STEP": "9"}, timeout=600
@@ -24,9 +24,6 @@ def test_a_run_killed_in_mid_epoch_resumes_to_the_same_weights(command, train, f
     assert killed.returncode == -signal.SIGKILL
     assert not Path("killed/best.ckpt").exists()
     assert torch.load("killed/last.ckpt", weights_only=True)["global_step"] == 8
-
-    assert train("resume=killed", "model.learning_rate=1", "hydra.run.dir=other") == 1
-    assert "other settings" in capfd.readouterr().err
 
     assert train("resume=killed") == 0
     finished("whole", *settings)

@@ -82,6 +82,8 @@ def test_a_second_run_in_a_folder_does_not_inherit_its_figures(finished, train):
     finished("run", "model=small_rule")
     assert train("hydra.run.dir=run", "model=small_rule", "model.fails=true") == 1
     assert not Path("run/metrics.json").exists()
+    assert {"metrics.json", "best.ckpt", ".hydra"} <= {path.name for path in Path("run.earlier-1").iterdir()}
+    assert "model.fails" not in Path("run.earlier-1/.hydra/overrides.yaml").read_text()
 
 
 def test_the_documented_example_learns(monkeypatch):
@@ -130,6 +132,18 @@ def test_lightning_arguments_need_no_plus_and_may_have_one(finished, override):
         (["model=small_rule", "model.fails=true"], "error.txt"),
         (["model=small_rule", "resume=nowhere"], "resume=nowhere"),
         (["model=small_autoencoder", "trainer.precision=7"], "trainer: "),
+        (["trainer.precision=64"], "Choose 32, bf16-mixed"),
+        (["model=beatnet", "trainer.precision=bf16-true"], "Choose 32, bf16-mixed"),
+        (["trainer.strategy=ddp_spawn", "trainer.devices=2", "trainer.accelerator=cpu"], "trainer=ddp"),
+        (["trainer.strategy=ddp_fork"], "trainer=ddp"),
+        (["trainer.strategy=ddp_notebook"], "trainer=ddp"),
+        (["monitor=val/acc"], "val/loss, val/auc, val/f1"),
+        (["+optimizer.lr=0.1"], "optimizer names no class"),
+        (["optimizer=sgd", "+optimizer.betas=1"], "betas"),
+        (["+logger.mine._target_=no.such.Logger"], "logger.mine: no.such.Logger cannot be built"),
+        (["+callbacks.mine._target_=pathlib.PurePath"], "is no Callback"),
+        (["init_from=nowhere"], "init_from=nowhere"),
+        (["init_from=shipped", "model=wcae"], "Add model=beatnet"),
         (["model=small_autoencoder", "model.learning_rate=1e30"], "loss became NaN"),
     ],
 )
@@ -146,7 +160,7 @@ def test_bad_input_gets_one_message(train, capfd, overrides, words):
         "wavelet=rbio2.2",
         *(
             f"{group}={path.stem}"
-            for group in ("data", "split", "trainer", "experiment")
+            for group in ("data", "split", "trainer", "experiment", "debug")
             for path in sorted((CONFIGS / group).glob("*.yaml"))
         ),
     ],

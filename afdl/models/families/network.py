@@ -29,12 +29,13 @@ class NetworkModel(GradientModel):
             return torch.optim.SGD(trained, self._learning_rate, momentum=0.9, weight_decay=1e-4)
         optimizer = torch.optim.AdamW(trained, self._learning_rate)
         steps = self.trainer.estimated_stepping_batches
-        schedule = torch.optim.lr_scheduler.LambdaLR(optimizer, lambda step: _rate_factor(step, steps))
+        schedule = torch.optim.lr_scheduler.LambdaLR(optimizer, lambda step: warm_cosine(step, steps))
         return {"optimizer": optimizer, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
 
 
-def _rate_factor(step: int, steps: float) -> float:
+def warm_cosine(step: int, steps: float, warm_up_share: float = WARM_UP_SHARE) -> float:
+    """The share of the learning rate at `step`: a linear rise, then half a cosine down to 0."""
     if not 0 < steps < math.inf:  # a run with no set end
         return 1.0
-    warm_up = min(1.0, (step + 1) / (WARM_UP_SHARE * steps))
+    warm_up = min(1.0, (step + 1) / max(warm_up_share * steps, 1))
     return warm_up * (1 + math.cos(math.pi * min(1.0, step / steps))) / 2

@@ -2,19 +2,20 @@
 
 import os
 import sys
+from argparse import ArgumentParser
 from collections.abc import Sequence
+from typing import Any
 from unittest.mock import patch
 
 import hydra
-import pywt
-from hydra.core.config_store import ConfigStore
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
-from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from afdl.errors import AfdlError
 from afdl.shipped import CONFIGS
-from afdl.training.launch.arguments import complete
+from afdl.training.launch.arguments import parse
+from afdl.training.launch.composing import afdl_hydra
+from afdl.training.launch.composing import register_wavelets as register_wavelets
 from afdl.training.launch.job import run_job
 
 _EXTRAS = {"joblib": "joblib", "submitit": "slurm", "optuna": "optuna"}
@@ -22,16 +23,20 @@ _EXTRAS = {"joblib": "joblib", "submitit": "slurm", "optuna": "optuna"}
 
 def train(argv: Sequence[str]) -> int:
     """Run what `python train.py ARGV` runs, and return the exit status."""
-    register_wavelets()
-    OmegaConf.register_new_resolver("database_names", _database_names, replace=True)
-    command, full_error = list(sys.argv), os.environ.get("HYDRA_FULL_ERROR") == "1"
-    main = hydra.main(str(CONFIGS), "train", version_base="1.3")(
-        lambda config: run_job(config, command, full_error)
-    )
+    started_as, full_error = list(sys.argv), os.environ.get("HYDRA_FULL_ERROR") == "1"
     try:
-        # Hydra reads only sys.argv, and prints tracebacks unless it is told to raise.
-        with patch("sys.argv", ["afdl train", *complete(argv)]), patch.dict(os.environ, HYDRA_FULL_ERROR="1"):
-            main()
+        with afdl_hydra():
+            command = parse(argv)
+            main = hydra.main(str(CONFIGS), "train", version_base="1.3")(
+                lambda config: run_job(config, started_as, full_error, command.resumption)
+            )
+            # Hydra reads only sys.argv, and prints tracebacks unless it is told to raise.
+            with (
+                patch("sys.argv", ["afdl train", *command.words]),
+                patch.dict(os.environ, HYDRA_FULL_ERROR="1"),
+                patch.object(ArgumentParser, "add_argument", _add_argument),
+            ):
+                main()
     except SystemExit as stop:
         if isinstance(stop.code, AfdlError):
             raise stop.code from None
@@ -45,17 +50,11 @@ def train(argv: Sequence[str]) -> int:
     return 0
 
 
-def register_wavelets() -> None:
-    """Let `wavelet=` take every discrete PyWavelets name, with or without a YAML file."""
-    for name in pywt.wavelist(kind="discrete"):
-        if not (CONFIGS / "wavelet" / f"{name}.yaml").exists():
-            ConfigStore.instance().store(group="wavelet", name=name, node={"name": name}, provider="pywt")
-
-
-def _database_names(data: DictConfig) -> str:
-    from afdl.data.corpus import database_names
-
-    return ",".join(database_names(data))  # type: ignore[arg-type]
+def _add_argument(parser: ArgumentParser, *names: str, **options: Any) -> Any:
+    """Hydra gives one flag an object as its help, and from Python 3.14 on argparse takes only text."""
+    if options.get("help") is not None:
+        options["help"] = str(options["help"])
+    return super(ArgumentParser, parser).add_argument(*names, **options)
 
 
 def explain(error: Exception, command: str) -> str:

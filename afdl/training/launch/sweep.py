@@ -16,7 +16,7 @@ from afdl.csv_cells import csv_text
 from afdl.errors import AfdlError
 from afdl.evaluation.run_folder import read_run_json
 from afdl.training.console import SIMULATED_NOTE, number, print_table, say
-from afdl.training.launch.arguments import key_of
+from afdl.training.launch.composing import key_of
 
 _RANKABLE = ("auc", "f1", "accuracy", "sensitivity", "specificity", "ppv", "npv")
 _TEST_COLUMNS = {
@@ -62,11 +62,15 @@ class Ranking(Callback):
             raise SystemExit(error) from error
 
 
-def refuse_distributed(trainer: Mapping[str, Any]) -> None:
-    """Each further process would start the whole sweep again, and wait for ever."""
+def is_distributed(trainer: Mapping[str, Any]) -> bool:
     devices = trainer.get("devices", 1)
     is_single = len(devices) == 1 if isinstance(devices, list | ListConfig) else str(devices) == "1"
-    if not is_single or trainer.get("num_nodes", 1) != 1 or "ddp" in str(trainer.get("strategy")):
+    return not is_single or trainer.get("num_nodes", 1) != 1 or "ddp" in str(trainer.get("strategy")).lower()
+
+
+def refuse_distributed(trainer: Mapping[str, Any]) -> None:
+    """Each further process would start the whole sweep again, and wait for ever."""
+    if is_distributed(trainer):
         raise AfdlError(
             "A multirun cannot hold DDP jobs. Give each job one device (trainer=gpu) and run them side by "
             "side with hydra/launcher=joblib or submitit_slurm, or start each DDP run with its own command."
@@ -88,7 +92,8 @@ def ranking_metric(metrics: Mapping[str, Any], subset: str, name: str) -> float 
 
 def rank_runs(folder: Path, rank_by: str) -> None:
     """Print and save one table of the runs under `folder`, best on validation first. Raises if any failed."""
-    runs = [_read(path.parent) for path in sorted(folder.rglob("run.json"), key=lambda p: (len(str(p)), p))]
+    found = sorted(folder.rglob("run.json"), key=lambda path: (len(str(path)), path))
+    runs = [_read(path.parent) for path in found if ".earlier-" not in str(path.relative_to(folder))]
     keys = list(dict.fromkeys(key for run in runs for key in run.settings))
     keys = [key for key in keys if len({run.settings.get(key) for run in runs}) > 1]
     ranked = sorted(runs, key=lambda run: (run.metrics is None, -(run.metric("val", rank_by) or 0)))
@@ -106,6 +111,12 @@ def rank_runs(folder: Path, rank_by: str) -> None:
     shown = [[cell if isinstance(cell, str) else number(cell) for cell in row] for row in rows]
     print_table(f"{len(runs)} runs, ranked on validation", header, shown)
     write_text(folder / "ranking.csv", csv_text([header, *rows]))
+    unread = {key_of(override) for run in runs if run.metrics for override in run.metrics.get("unread", [])}
+    for key in (key for key in keys if key in unread):
+        say(
+            f"Warning: nothing reads {key} in some of these runs, so its values do not tell them apart.",
+            style="yellow",
+        )
     if len(keys) == 1 and keys[0] in _REPEATS:
         for title, name in _TEST_COLUMNS.items():
             if len(values := [value for run in runs if (value := run.metric("test", name)) is not None]) > 1:
@@ -123,7 +134,8 @@ def rank_runs(folder: Path, rank_by: str) -> None:
 
 def _read(folder: Path) -> _Run:
     settings = {
-        key_of(override): override.partition("=")[2] for override in read_run_json(folder)["overrides"]
+        key_of(override): override.partition("=")[2].strip("'")
+        for override in read_run_json(folder)["overrides"]
     }
     finished = (folder / "metrics.json").exists() and not (folder / "error.txt").exists()
     return _Run(folder, settings, json.loads((folder / "metrics.json").read_bytes()) if finished else None)

@@ -60,3 +60,20 @@ def test_launchers_run_jobs_side_by_side_on_one_new_cache(command, monkeypatch, 
     assert done.returncode == 0, done.stderr
     first, second = ranking()
     assert first["test window AUC"] == second["test window AUC"] != ""
+
+
+def test_a_stored_study_carries_on(train):
+    optuna = pytest.importorskip("optuna")
+    study = ["sweep=optuna", "hydra.sweeper.storage=sqlite:///étude.db", "hydra.sweeper.n_trials=2"]
+    for _ in range(2):
+        assert train("model=rr_rule", "hydra.sweep.dir=sweep", "model.limit=interval(0.1,0.3)", *study) == 0
+    trials = optuna.load_study("afdl", "sqlite:///étude.db").trials
+    limits = {row["run"]: float(row["model.limit"]) for row in ranking()}
+    assert limits == {str(trial.number): trial.params["model.limit"] for trial in trials}
+    assert len(set(limits.values())) == 4
+
+
+def test_a_second_sweep_in_a_folder_is_ranked_alone(train):
+    for limits in ("0.1,0.2,0.3", "0.4,0.5"):
+        assert train("-m", "model=rr_rule", f"model.limit={limits}", "hydra.sweep.dir=sweep") == 0
+    assert (len(ranking()), len(ranking("sweep.earlier-1"))) == (2, 3)

@@ -1,0 +1,141 @@
+"""Training from Python, with the overrides of `afdl train`."""
+
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+from unittest.mock import patch
+
+from afdl.errors import AfdlError
+from afdl.light import require_torch
+
+if TYPE_CHECKING:
+    from afdl.data.module import EcgData
+    from afdl.models.base import Model
+
+
+@dataclass(frozen=True)
+class TrainedRun:
+    """What `afdl.train` gives."""
+
+    metrics: dict[str, Any] = field(repr=False)
+    """The content of metrics.json."""
+    model: "Model" = field(repr=False)
+    """That of best.ckpt, on the CPU and in eval mode."""
+    folder: Path
+
+
+def train(*overrides: str) -> TrainedRun:
+    """Do in this process what `afdl train` does, on one device.
+
+    Args:
+        overrides: The command's words, one to an argument. `--config-dir` works too; `-m` does not.
+
+    Returns:
+        The run's `metrics`, its `model` and its `folder`.
+
+    Example:
+        >>> import afdl
+        >>> few = ("data.people=15", "data.duration_s=15", "plots=false")
+        >>> run = afdl.train("model=rr_rule", *few)  # doctest: +ELLIPSIS
+        Fitting on cpu...
+        >>> run.model.name, run.metrics["test"]["by_recording"]["count"], (run.folder / "best.ckpt").exists()
+        ('rr_rule', 3, True)
+    """
+    require_torch("afdl.train")
+    from hydra.core.hydra_config import HydraConfig
+    from hydra.types import RunMode
+    from omegaconf import open_dict
+
+    from afdl.models.checkpoint import load_model
+    from afdl.training.launch.arguments import parse
+    from afdl.training.launch.composing import afdl_hydra, composed
+    from afdl.training.launch.job import run_config
+    from afdl.training.launch.paths import without_interpolation
+    from afdl.training.launch.room import make_room
+    from afdl.training.launch.sweep import is_distributed
+
+    with _explained(overrides), _process_restored(), afdl_hydra():
+        command = parse(overrides)
+        if others := [flag for flag in command.flags if not flag.startswith("--config-")]:
+            raise AfdlError(
+                f"afdl.train makes one run, and takes no {others[0]}. Loop over it, or use the command."
+            )
+        config = composed(command.overrides, command.flags, with_hydra=True)
+        if config.hydra.mode == RunMode.MULTIRUN or is_distributed(config.trainer):
+            raise AfdlError("afdl.train makes one run on one device. For a sweep or DDP, use the command.")
+        folder = Path(config.hydra.run.dir).absolute()
+        make_room(config, folder)
+        config.hydra.runtime.output_dir = without_interpolation(str(folder))
+        HydraConfig.instance().set_config(config)
+        with open_dict(config):
+            del config["hydra"]
+        metrics = run_config(config, command.resumption)
+    assert metrics is not None
+    return TrainedRun(metrics, load_model(folder / "best.ckpt"), folder)
+
+
+def datamodule(model: "Model", *overrides: str) -> "EcgData":
+    """The LightningDataModule that a run would train `model` on, for a Trainer of your own.
+
+    Args:
+        model: Says which examples are cut. If it has a config, the `examples` and `augment` in it apply.
+        overrides: Of `data`, `split`, `examples`, `augment` and `seed`, as for `afdl train`.
+
+    Returns:
+        The training and validation batches, and in `records` who is in each subset.
+
+    Example:
+        >>> import afdl
+        >>> data = afdl.datamodule(afdl.models.WCAE(), "data.people=15", "data.duration_s=15")
+        >>> {subset: len(records) for subset, records in data.records.items()}
+        {'train': 9, 'val': 3, 'test': 3}
+    """
+    require_torch("afdl.datamodule")
+    from afdl.shipped import CONFIGS
+    from afdl.training.launch.composing import composed, is_under, key_of, resolved
+    from afdl.training.launch.paths import with_paths_quoted
+    from afdl.training.run import load_data
+
+    with _explained(overrides):
+        for override in overrides:
+            if not is_under(key_of(override), "data", "split", "examples", "augment", "seed"):
+                raise AfdlError(
+                    f"afdl.datamodule does not read {override}. Set it on the model or the Trainer."
+                )
+        name = getattr(model, "name", "")
+        chosen = f"model={name}" if (CONFIGS / "model" / f"{name}.yaml").is_file() else "~model"
+        config = resolved(composed([chosen, *with_paths_quoted(overrides)], {}))
+    return load_data(config, model)
+
+
+@contextmanager
+def _explained(overrides: tuple[str, ...]) -> Iterator[None]:
+    from hydra.errors import HydraException
+
+    from afdl.training.launch.entry import explain
+
+    if not all(isinstance(override, str) for override in overrides):
+        raise AfdlError('Give each override as a text of its own, as in ("model=wcae", "wavelet=haar").')
+    try:
+        yield
+    except HydraException as error:
+        raise AfdlError(explain(error, "train")) from error
+
+
+@contextmanager
+def _process_restored() -> Iterator[None]:
+    """Lightning leaves its seed in the environment and its choices in torch, for the next run to find."""
+    import torch
+
+    with ExitStack() as restore:
+        restore.enter_context(patch.dict(os.environ))
+        restore.callback(
+            torch.use_deterministic_algorithms,
+            torch.are_deterministic_algorithms_enabled(),
+            warn_only=torch.is_deterministic_algorithms_warn_only_enabled(),
+        )
+        restore.callback(setattr, torch.backends.cudnn, "benchmark", torch.backends.cudnn.benchmark)
+        yield

@@ -1,0 +1,3 @@
+# lightning-hydra-template's name for what every run has.
+defaults:
+  - none

@@ -1,0 +1,4 @@
+# Follows `monitor`.
+_target_: torch.optim.lr_scheduler.ReduceLROnPlateau
+factor: 0.1
+patience: 3
