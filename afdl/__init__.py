@@ -16,6 +16,10 @@ if TYPE_CHECKING:
     from afdl.records.reading import read as read
     from afdl.records.recording import Recording as Recording
     from afdl.signal.beats import find_beats as find_beats
+    from afdl.training.launch.api import TrainedRun as TrainedRun
+    from afdl.training.launch.api import datamodule as datamodule
+    from afdl.training.launch.api import train as train
+    from afdl.training.thresholds import save_fitted as save_fitted
 
 __all__, __getattr__, __dir__ = lazy_names(
     __name__,
@@ -24,12 +28,15 @@ __all__, __getattr__, __dir__ = lazy_names(
         "FailedInput": "batch.many",
         "Recording": "records.recording",
         "Result": "detection.result",
+        "TrainedRun": "training.launch.api",
         "__version__": "version",
+        "datamodule": "training.launch.api",
         "detect": "api",
         "detect_many": "batch.many",
         "find_beats": "signal.beats",
         "load_detector": "api",
         "read": "records.reading",
+        "save_fitted": "training.thresholds",
         "train": "training.launch.api",
     },
 )

@@ -6,8 +6,6 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-import torch
-
 from afdl.api import load_detector
 from afdl.data.corpus import Corpus, describe_skips, open_corpus
 from afdl.data.examples import TrackCells
@@ -15,6 +13,7 @@ from afdl.data.labels import Record
 from afdl.data.module import Sampling, Selection
 from afdl.data.seen import seen_among
 from afdl.detection.track import Detector
+from afdl.devices import pick_device
 from afdl.errors import AfdlError
 from afdl.evaluation.people import Call, count_people
 from afdl.evaluation.predictions import Predictions
@@ -52,7 +51,7 @@ def evaluate(
     path = target / "best.ckpt" if target is not None and target.is_dir() else target
     detector = load_detector(path)
     if isinstance(detector, Model):
-        detector.to("cuda" if torch.cuda.is_available() else "cpu")
+        detector.to(pick_device())
     sampling = _sampling(config["examples"], trained, detector)
     # The cache holds neither other leads nor intervals alone, so those are read off the track.
     kind = TrackCells() if analyser.intervals or analyser.lead is not None else example_type(detector)
