@@ -39,6 +39,7 @@ __all__, __getattr__, __dir__ = lazy_names(
         "save_fitted": "training.thresholds",
         "train": "training.launch.api",
     },
+    subpackages=("models",),
 )
 
 aliases.install()

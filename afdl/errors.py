@@ -2,4 +2,13 @@
 
 
 class AfdlError(ValueError):
-    """Bad input or a bad setting. The message names the file or setting, the cause and the remedy."""
+    """Bad input or a bad setting. The message names the file or setting, the cause and the remedy.
+
+    Example:
+        >>> import afdl
+        >>> try:
+        ...     afdl.read("absent.edf")
+        ... except AfdlError as error:
+        ...     print(str(error).startswith("absent.edf"))
+        True
+    """

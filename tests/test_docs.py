@@ -1,9 +1,26 @@
-"""The Python examples in docs/ that need no files."""
+"""The examples in docs/ and in the public docstrings, and the links between pages."""
 
+import doctest
+import inspect
 import re
+from importlib import import_module
 from pathlib import Path
 
-DOCS = Path(__file__).parents[1] / "docs"
+import pytest
+
+import afdl
+from afdl.models import registry
+
+ROOT = Path(__file__).parents[1]
+DOCS = ROOT / "docs"
+PAGES = [ROOT / "README.md", ROOT / "checkpoints/README.md", *sorted(DOCS.glob("*.md"))]
+PUBLIC = [
+    (module, name)
+    for module, names in re.findall(
+        r"(?m)^\| `(afdl[\w.]*)` \| (.*?) \|", (DOCS / "api.md").read_text("utf-8")
+    )
+    for name in re.findall(r"`(\w+)`", names)
+]
 
 
 def run_example(page):
@@ -22,3 +39,34 @@ def test_the_data_example_gives_recordings():
     names = run_example("data.md")
     assert len(names["listing"].records) == 5 and len(names["recording"].beats) > 30
     assert len(names["strip"].samples) == 30 * 360
+
+
+@pytest.mark.parametrize("package", [afdl, afdl.models])
+def test_every_exported_name_is_on_the_api_page(package):
+    listed = {name for module, name in PUBLIC if module == package.__name__}
+    assert listed == set(package.__all__) - {"__version__"}
+
+
+@pytest.mark.parametrize(("module", "name"), [each for each in PUBLIC if each[1] != "TrainedRun"])
+def test_a_public_name_has_an_example_that_runs(module, name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(registry, "_MODELS", dict(registry._MODELS))  # two examples register a model
+    public = getattr(import_module(module), name)
+    names = dict(vars(inspect.getmodule(public)))
+    example = doctest.DocTestParser().get_doctest(public.__doc__, names, name, None, None)
+    report = []
+    failed, attempted = doctest.DocTestRunner().run(example, out=report.append)
+    assert attempted and not failed, "".join(report)
+
+
+def anchors(page):
+    headings = re.findall(r"(?m)^#+ (.*)", page.read_text("utf-8"))
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_links_lead_somewhere(page):
+    for link in re.findall(r'(?:\]\(|src=")(?!https?:)([^)"]+)', page.read_text("utf-8")):
+        path, _, anchor = link.partition("#")
+        target = page.parent / path if path else page
+        assert target.exists() and (not anchor or anchor in anchors(target)), link

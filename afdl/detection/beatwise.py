@@ -125,7 +125,8 @@ def with_caution(logits: Samples, duration_s: float) -> Samples:
 
 def judge_beats(network: BeatLogits, recording: Recording, progress: Progress | None = None) -> Judged:
     """Every beat's logits. Waves are held only until their beats have been judged."""
-    all_beats_s, judged = [np.zeros(0)], []
+    all_beats_s = [np.zeros(0)]
+    judged: list[tuple[Samples, NDArray[np.bool_], Samples]] = []
     gaps_s = np.zeros((0, 2))
     beats_s, waves = np.zeros(0), [np.zeros((0, WAVE_LENGTH), np.float32)]
     done = 0  # of the beats in hand, those kept only as context

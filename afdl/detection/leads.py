@@ -90,7 +90,7 @@ def _spliced(first: Reading, second: Reading, duration_s: float) -> Reading:
 
 
 def _badness(reading: Reading, edges_s: NDArray[np.float64]) -> NDArray[np.float64]:
-    noise = 1.0
+    noise = np.ones(len(edges_s) - 1)
     if len(reading.beats_s):
         noise = np.interp(edges_s[:-1] + 0.5, reading.beats_s, sigmoid(reading.logits[:, NOISE]))
     return np.where(covered(reading.unreadable, edges_s) > 1e-6, _UNREADABLE, noise)

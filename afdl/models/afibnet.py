@@ -21,6 +21,23 @@ class AFIBNet(ImageClassifier, name="afibnet"):
     Three steps are not in the paper. `high_pass_hz` keeps wander and T waves from filling the image, `limit`
     levels the tall peaks, which the bispectrum cubes, and `augment` keeps the network from learning a few
     hundred people with AF by heart.
+
+    Args:
+        part: `magnitude`, `phase` or `both`, of the bispectrum.
+        high_pass_hz: The corner of a gentle slope before the bispectrum; 0 is none.
+        augment: Whether training stretches and filters each segment at random.
+        stride_s: The time from one 5 s segment to the next.
+        every_lead: Whether each lead of a record is an example, or its default lead alone.
+        optimizer: `adam`, `adagrad` or `sgd`.
+        learning_rate: The optimiser's highest rate.
+        limit: Where peaks are clipped softly, as a share of a typical R peak; 0 is nowhere.
+
+    Returns:
+        From `score`, the log odds of AF.
+
+    Example:
+        >>> sum(parameter.numel() for parameter in AFIBNet().parameters())
+        105138
     """
 
     def __init__(

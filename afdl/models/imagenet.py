@@ -116,7 +116,22 @@ TIMEOUT_S = 5.0
 
 
 class GoogLeNet(ImageNetClassifier, name="googlenet"):
-    """Mika and Komorowski (2024): torchvision's GoogLeNet with its ImageNet weights and a new head."""
+    """Mika and Komorowski (2024): torchvision's GoogLeNet with its ImageNet weights and a new head.
+
+    Args:
+        pretrained: Whether `prepare` loads ImageNet weights. The constructor downloads nothing.
+        weights: A file of the state dict, in place of the download.
+        freeze: Whether the head alone is trained.
+        tiles: How many times the 28 x 28 image is repeated each way.
+        part, stride_s, every_lead, optimizer, learning_rate: As for `AFIBNet`.
+
+    Returns:
+        From `score`, the log odds of AF.
+
+    Example:
+        >>> GoogLeNet(pretrained=False).examples.length
+        1250
+    """
 
     def __init__(
         self,
@@ -150,6 +165,15 @@ class Timm(ImageNetClassifier, name="timm"):
     """The GoogLeNet recipe of Mika and Komorowski (2024) with another backbone.
 
     A backbone with a fixed input size, such as a vision transformer, gets that size whatever `tiles` says.
+
+    Args:
+        backbone: A name from `timm.list_models()`.
+        pretrained, weights, freeze, tiles, part, stride_s, every_lead, optimizer, learning_rate: As for
+            `GoogLeNet`.
+
+    Example:
+        >>> Timm("resnet10t", pretrained=False).hparams.tiles
+        4
     """
 
     def __init__(

@@ -24,7 +24,20 @@ _HOURLY_TABLE_S = 72 * 3600
 def write_report(
     result: Result, recording: Recording, path: str | os.PathLike[str], *, model_name: str | None = None
 ) -> None:
-    """Write one self-contained HTML file. Only the stretches that it shows are read from `recording`."""
+    """Write one self-contained HTML file. Only the stretches that it shows are read from `recording`.
+
+    Args:
+        result: What `afdl.detect` made of `recording`.
+        recording: The source of the strips.
+        path: The file to write.
+        model_name: Named in the page, where it is not the shipped detector.
+
+    Example:
+        >>> import afdl
+        >>> from afdl.data.simulation import simulate
+        >>> recording = simulate("AFIB")
+        >>> write_report(afdl.detect(recording), recording, "report.html")
+    """
     rhythm = Rhythm(result)
     lengths_s = [span.end_s - span.start_s for span in result.episodes]
     _write(

@@ -33,7 +33,7 @@ def describe(result: Result, written: dict[str, Path]) -> tuple[str, ...]:
         rows.append(("Extra beats", f"{extra}, of {len(result.beats_s):,}"))
     rows += [
         ("Length", length),
-        ("Lead", result.lead),
+        ("Lead", result.lead or ""),
         ("Also read", ", ".join(result.track.other_leads)),
         ("Unreadable", wording.percent(result.unreadable_s / result.duration_s if result.duration_s else 1)),
         *(("Warning", warning) for warning in result.warnings),

@@ -28,6 +28,8 @@ COLUMNS = (
     "reason",
     "warnings",
     "error",
+    "other_reasons",
+    "pauses",
 )
 EPISODE_COLUMNS = (
     "source",
@@ -53,6 +55,8 @@ def summary_row(fields: ResultJson) -> dict[str, Any]:
             longest_episode_s=round(max(lengths_s, default=0), 3),
             unreadable_s=round(sum(_lengths_s(fields["unreadable"])), 3),
             warnings=" | ".join(fields["warnings"]),
+            other_reasons=" | ".join(fields.get("other_reasons", ())),
+            pauses=len(fields.get("pauses", ())),
         )
     return row
 

@@ -1,11 +1,12 @@
 """A trained model, or any torch module, as an ONNX file that runs without torch."""
 
 import inspect
+import io
 import json
 import logging
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stderr
 from copy import deepcopy
 from pathlib import Path
 
@@ -42,6 +43,11 @@ def export_model(model: Model, path: Path | str) -> None:
 
     Returns:
         Nothing. A model that is no network, or whose export scores differently, raises `AfdlError`.
+
+    Example:
+        >>> import afdl
+        >>> export_model(afdl.models.ResNet1d(width=2, blocks=1), "small.onnx")
+        >>> detector = afdl.load_detector("small.onnx")
     """
     path = Path(path)
     is_along_beats = tuple(inspect.signature(model.forward).parameters) == INPUTS
@@ -78,9 +84,9 @@ def _export_scorer(model: Model, metadata: dict[str, str], path: Path) -> None:
     kind = model.examples
     if isinstance(kind, TrackCells) or type(model).track is not Model.track:
         raise _refusal(model, "it has a `track` of its own, which is Python")
-    thresholds = (model.threshold, model.recording_threshold, model.score_scale)
+    thresholds = float(model.threshold), float(model.recording_threshold), float(model.score_scale)
     metadata["afdl_format_version"] = str(FORMAT_VERSION)
-    metadata |= describe(kind, *map(float, thresholds), normal_only=model.normal_only)
+    metadata |= describe(kind, *thresholds, model.normal_only)
     trial = _trial_examples(kind)
     expected = model.scores(unlabelled_batch(trial))
     inputs = {
@@ -141,6 +147,18 @@ def _traced(model: Model) -> Iterator[None]:
         raise _refusal(model, f"{reason:.300}. {needs}") from error
 
 
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """The exporter warns and logs as it goes, and prints half a graph when it fails."""
+    level = logging.root.manager.disable
+    logging.disable(logging.ERROR)
+    try:
+        with warnings.catch_warnings(action="ignore"), redirect_stderr(io.StringIO()):
+            yield
+    finally:
+        logging.disable(level)
+
+
 def _refusal(model: Model, why: str) -> AfdlError:
     return AfdlError(
         f"model={model.name} cannot be exported: {why}. Give its checkpoint to `afdl detect --model` instead."
@@ -168,10 +186,7 @@ def _to_onnx(
     outputs: list[str],
     metadata: dict[str, str],
 ) -> bytes:
-    for name in ("torch.onnx", "onnxscript", "onnx_ir"):
-        logging.getLogger(name).setLevel(logging.ERROR)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with _quiet():
         program = torch.onnx.export(
             module,
             tuple(inputs.values()),

@@ -86,7 +86,7 @@ def test_bad_inputs_keep_their_place_and_stop_nothing(detect, ecg_csv, tmp_path,
     (tmp_path / "empty").mkdir()
     (tmp_path / "scan.pdf").write_bytes(b"%PDF-1.7\n")
     names = ["missing.csv", "bug.csv", "empty", "nan.csv", "scan.pdf", "=good.csv"]
-    run = detect(*names[:3], "--json", *names[3:], "--csv", "out.csv")
+    run = detect(*names[:3], "--json", *names[3:], "--csv", "out.csv", "--jobs", 1)
     assert run.status == 1 and "Traceback" not in run.err
     assert [line["source"] for line in run.lines] == names
     assert [set(line) == {"source", "error"} for line in run.lines] == [True] * 5 + [False]

@@ -3,6 +3,7 @@ import pytest
 import wfdb
 
 from afdl.errors import AfdlError
+from afdl.records.recording import Span
 from afdl.report.annotations import write_annotations
 
 
@@ -53,5 +54,5 @@ def test_beat_types_are_written_only_when_asked_for(made, tmp_path):
 
 
 def test_a_ventricular_rhythm_is_not_written_as_noise(made, tmp_path):
-    result, _ = made(100, unreadable=[(40, 80)], ventricular=((40.0, 70.0),))
+    result, _ = made(100, unreadable=[(40, 80)], ventricular=(Span(40.0, 70.0),))
     assert read_back(result, 1, tmp_path)[2] == [(0, "(N"), (40, "(VT"), (70, "(NOISE"), (80, "(N")]

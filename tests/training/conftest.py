@@ -9,13 +9,14 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 from afdl.cli.main import main
 
 OWN = Path(__file__).parent / "own"
-SMALL = ["--config-dir", str(OWN), "plots=false", "trainer.enable_progress_bar=false"]
+SMALL = ["--config-dir", str(OWN), "plots=false"]
 FEW_PEOPLE = ["data.people=25", "data.duration_s=20"]
 
 
 def arguments(overrides):
     names_data = any(override.startswith(("data=", "resume=", "ckpt_path=")) for override in overrides)
-    return [*SMALL, *([] if names_data else FEW_PEOPLE), *overrides]
+    quiet = [] if "model=small_rule" in overrides else ["trainer.enable_progress_bar=false"]
+    return [*SMALL, *quiet, *([] if names_data else FEW_PEOPLE), *overrides]
 
 
 @pytest.fixture(autouse=True)

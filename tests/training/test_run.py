@@ -168,5 +168,6 @@ def test_bad_input_gets_one_message(train, capfd, overrides, words):
 def test_every_config_composes(override):
     register_wavelets()
     with initialize_config_dir(str(CONFIGS), version_base="1.3"):
-        config = resolved(compose("train", [override]))
+        needed = ["split.test_records=people.yaml"] if override == "split=listed" else []
+        config = resolved(compose("train", [override, *needed]))
     assert Split(**config["split"]).val > 0 and Sampling(**config["examples"]).negative_labels

@@ -30,9 +30,18 @@ def simulate(
 ) -> Recording:
     """One simulated lead in mV, with its true beats, beat symbols and rhythms.
 
-    `rhythm` is `N` (sinus), `AFIB`, `OTHER` (sinus with frequent extra beats) or `PAF` (AF in the middle
-    third, sinus around it). `seed` picks the person: the shape of the waves and the noise depend on it alone.
-    The heart rate and the share of extra beats are drawn unless given. `noise` scales all noise; 0 is none.
+    Args:
+        rhythm: `N` (sinus), `AFIB`, `OTHER` (sinus with frequent extra beats) or `PAF` (AF in the middle
+            third, sinus around it).
+        duration_s, rate_hz: The length and the sampling rate.
+        seed: Picks the person: the shape of the waves and the noise depend on it alone.
+        heart_rate_bpm, ectopic_share: The heart rate and the share of extra beats; drawn unless given.
+        noise: Scales all noise; 0 is none.
+
+    Example:
+        >>> strip = simulate("AFIB", duration_s=10, rate_hz=360)
+        >>> len(strip.samples), strip.rhythms[0].label
+        (3600, 'AFIB')
     """
     _check(rhythm, duration_s, rate_hz, noise)
     timing, shape, atria, surroundings = map(np.random.default_rng, np.random.SeedSequence(seed).spawn(4))

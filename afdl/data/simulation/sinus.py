@@ -12,7 +12,7 @@ _TREND_BEATS = 11
 
 def sinus_cycles(real: Sequence[Intervals], count: int, rng: np.random.Generator) -> Intervals:
     """`count` cycle lengths in seconds: one of the `real` runs at a new rate, mostly with more unevenness."""
-    run = real[rng.integers(len(real))]
+    run = real[int(rng.integers(len(real)))]
     # Forwards, then backwards, so that there is no jump.
     run = np.concatenate([run, run[-2:0:-1]])
     log = np.log(run.take(rng.integers(len(run)) + np.arange(count + _TREND_BEATS - 1), mode="wrap"))

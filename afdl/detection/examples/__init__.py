@@ -26,7 +26,12 @@ class _OnBeats:
 
 @dataclass(frozen=True)
 class BeatWindows(_OnBeats):
-    """`length` samples with an R peak at `length // 2`, and `neighbours` intervals on each side of it."""
+    """`length` samples with an R peak at `length // 2`, and `neighbours` intervals on each side of it.
+
+    Example:
+        >>> BeatWindows(256, beats="afdl").length / EXAMPLE_RATE_HZ
+        1.024
+    """
 
     length: int = 256
     neighbours: int = 0
@@ -42,6 +47,10 @@ class IntervalSequences(_OnBeats):
     """`count` intervals within one rhythm, every `stride` beats. These need beats and no signal.
 
     A rhythm that has fewer than `count` intervals, and at least `least`, gives one example padded with NaN.
+
+    Example:
+        >>> IntervalSequences(count=64, stride=8).least
+        5
     """
 
     count: int = 32
@@ -57,7 +66,12 @@ class IntervalSequences(_OnBeats):
 
 @dataclass(frozen=True)
 class Segments:
-    """`duration_s` of ECG wholly within one rhythm, every `stride_s` (by default end to end)."""
+    """`duration_s` of ECG wholly within one rhythm, every `stride_s` (by default end to end).
+
+    Example:
+        >>> Segments(duration_s=10.0, stride_s=1.0).length
+        2500
+    """
 
     duration_s: float = 5.0
     stride_s: float | None = None
@@ -79,6 +93,10 @@ class TrackCells:
     """Cells of time read off the model's own `track` of whole recordings. Nothing is cached or cut.
 
     The model supplies its own batches, and keeps the threshold that its tracks state.
+
+    Example:
+        >>> TrackCells().duration_s
+        5.0
     """
 
     duration_s: float = 5.0

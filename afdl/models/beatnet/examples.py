@@ -102,9 +102,9 @@ class ExampleGenerator:
     def _labelled_strip(self) -> TrainingExample:
         rng = self._rng
         strip = self._any_labelled()
-        assert strip.leads is not None
         af, other, noise = (float(strip.label == label) for label in ("AFIB", "OTHER", "NOISE"))
         strip = strip._replace(af=np.full(len(strip.beats), af, np.float32))
+        assert strip.leads is not None
         # A rhythm may be "other" for its rate or for one beat, so only an intact strip keeps that label.
         intact = not self._augment or rng.random() < (0.6 if len(strip.leads) == 1 else 0.3)
         if not intact and not noise and rng.random() < 0.4:

@@ -83,7 +83,8 @@ class BeatNet(GradientModel, name="beatnet"):
             # Two opinions: the waveform's is the better one, until a lead is unlike any in training.
             af = torch.lerp(logits[:, :1], timed[:, :1], _TIMING_SHARE)
             logits = torch.where(present, torch.cat([af, logits[:, 1:]], 1), timed)
-        slope, offset = (torch.where(present, *self.calibration[:, :, part]) for part in range(2))
+        with_waves, without = self.calibration
+        slope, offset = (torch.where(present, with_waves[:, part], without[:, part]) for part in range(2))
         rhythms = logits[:, :3] * slope + offset
         return rhythms if self.export_version == 1 else torch.cat([rhythms, logits[:, 3:5]], 1)
 

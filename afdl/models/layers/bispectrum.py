@@ -14,7 +14,19 @@ REACH = WINDOW_SIZE // 2
 
 
 class Bispectrum(nn.Module):
-    """(batch, length) samples to the complex (batch, bins, bins) estimate at FFT bins 1 to `bins`."""
+    """(batch, length) samples to the complex (batch, bins, bins) estimate at FFT bins 1 to `bins`.
+
+    Args:
+        length: Samples in a row. It is cut into eight pieces that overlap by half.
+        bins: How many of the 512-point FFT's bins to keep: 24 reach 11.7 Hz at a rate of 250 Hz.
+
+    Example:
+        >>> Bispectrum(1250, 24)(torch.randn(3, 1250)).shape
+        torch.Size([3, 24, 24])
+
+    Reference:
+        `bispecd` of Swami, Mendel and Nikias's HOSA toolbox, as used by Mika and Komorowski (2024).
+    """
 
     _fourier: Tensor
 

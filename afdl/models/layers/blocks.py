@@ -37,7 +37,8 @@ class Block(nn.Module):
         super().__init__()
         self.convolution, self.resize, self.dropout, self.relu = convolution, resize, dropout, relu
         filters = convolution.out_channels
-        self.channels = {DWT: 2 * filters, IDWT: filters // 2}.get(type(resize), filters)
+        changed: dict[type, int] = {DWT: 2 * filters, IDWT: filters // 2}
+        self.channels = changed.get(type(resize), filters)
         self.norm = nn.BatchNorm1d(self.channels)
 
     @property

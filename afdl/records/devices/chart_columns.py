@@ -70,7 +70,7 @@ def read_chart(chart: Chart, blocks: Iterator[str], request: Request) -> Recordi
 
 
 def _checked_by_times(chart: Chart, times_s: NDArray[np.float64]) -> tuple[Chart, tuple[str, ...]]:
-    """Times are rounded too coarsely to place the rows of a long export, so the first only check the header."""
+    """Times are too coarse to place the rows of a long export, so the first only check the header."""
     if chart.start_time and 0 < times_s[0] < MAX_DURATION_S:
         chart = chart._replace(start_time=chart.start_time + timedelta(seconds=times_s[0]))
     period_s = float(times_s[-1] - times_s[0]) / (len(times_s) - 1)

@@ -13,6 +13,7 @@ from pytorch_lightning.callbacks import EarlyStopping
 from pytorch_lightning.loggers import Logger
 
 from afdl.data.module import EcgData
+from afdl.errors import AfdlError
 from afdl.models.base import GradientModel, Model
 from afdl.models.checkpoint import copy_state
 from afdl.settings import check_choice

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class TrainedRun:
-    """What `afdl.train` gives."""
+    """What `afdl.train` gives; its docstring has an example."""
 
     metrics: dict[str, Any] = field(repr=False)
     """The content of metrics.json."""

@@ -15,6 +15,7 @@ from afdl.shipped import CONFIGS
 from afdl.training.launch.arguments import key_of
 from afdl.training.launch.entry import explain
 from afdl.training.launch.job import resolved
+from afdl.training.launch.paths import with_paths_quoted
 
 EXAMPLE_KEYS = ("batch_size", "negatives", "per_record", "balanced_scoring")
 
@@ -65,6 +66,6 @@ def _stored_data(run: Path) -> dict[str, Any]:
 def _compose(overrides: Sequence[str]) -> dict[str, Any]:
     try:
         with initialize_config_dir(str(CONFIGS), version_base="1.3"):
-            return resolved(compose("evaluate", list(overrides)))
+            return resolved(compose("evaluate", with_paths_quoted(overrides)))
     except HydraException as error:
         raise AfdlError(explain(error, "evaluate")) from error

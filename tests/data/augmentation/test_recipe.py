@@ -141,7 +141,7 @@ def test_without_nstdb_simulated_noise_serves_and_simulated_data_stays_offline(
 ):
     asked = []
 
-    def refuse(database):
+    def refuse(database, settings):
         asked.append(database.name)
         raise AfdlError("no connection")
 

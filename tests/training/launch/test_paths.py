@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from omegaconf import OmegaConf
 
+from afdl.cli.main import main
 from afdl.data.simulation import simulate
 from afdl.training.launch.paths import as_written, quoted, with_paths_quoted, without_interpolation
 
@@ -71,3 +72,5 @@ def test_runs_and_sweeps_read_and_write_odd_folders(train, own_folder):
     assert train("-m", "model=rr_rule", "data=folder", "data.path=2024_01,é, (1)", "hydra.sweep.dir=ü,1") == 0
     paths = [OmegaConf.load(f"ü,1/{job}/config.yaml").data.path for job in (0, 1)]
     assert paths == [str(Path.cwd() / name) for name in ("2024_01", "é, (1)")]
+    for path in ("2024_01", "é, (1)"):
+        assert main(["evaluate", folder, "data=folder", f"data.path={path}", "--include-seen"]) == 0
