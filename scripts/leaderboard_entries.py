@@ -32,14 +32,16 @@ METHODS = [
     Entry("googlenet", f"model=googlenet {_SHORT_GOOGLENET}", "AUC 0.967"),
     Entry("beatnet", "model=beatnet trainer.max_epochs=1"),
 ]
+AUGMENTED = Entry("afibnet, augmented", "model=afibnet augment=standard")
 VARIANTS = [
+    AUGMENTED,
     Entry("rr_rule, pan_tompkins", "model=rr_rule beats=pan_tompkins"),
     *(
         Entry(f"rr_features, {classifier}", f"model=rr_features model.classifier={classifier}")
         for classifier in ("tree", "knn", "svm")
     ),
 ]
-"""In the CSV alone."""
+"""Not in the first table."""
 
 OTHER_DATA = {
     # Folds 1 to 8 were looked at while wcae and resnet1d were designed.

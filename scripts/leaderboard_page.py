@@ -13,6 +13,7 @@ from afdl.csv_cells import csv_text
 from afdl.evaluation.paired import paired_difference
 from afdl.evaluation.runs import Estimate, Run, find_runs, read_run
 from scripts.leaderboard_entries import (
+    AUGMENTED,
     LEAK,
     METHODS,
     OTHER_DATA,
@@ -23,12 +24,21 @@ from scripts.leaderboard_entries import (
 )
 
 _METRICS = ("auc", "f1", "sensitivity", "specificity")
+_VIEWS = ("all", "all", "window")
+"""For each of `_runs_of`: strips count as recordings, and Holters, whose rhythm changes, by window."""
 Table = list[list[str]]
 
 
 def write_page(folder: Path, docs: Path) -> list[str]:
     """Gives the tables that `folder` lacks runs for. They are left as they were."""
-    makers = {"methods": _methods, "wavelets": _wavelets, "paper": _paper_tests, "leak": _leak, "grid": _grid}
+    makers = {
+        "methods": _methods,
+        "wavelets": _wavelets,
+        "paper": _paper_tests,
+        "augmentation": _augmentation,
+        "leak": _leak,
+        "grid": _grid,
+    }
     parts, missing = {}, []
     for name, make in makers.items():
         try:
@@ -61,9 +71,9 @@ def _runs_of(entry: Entry, folder: Path) -> list[Run]:
 def _methods(folder: Path) -> Table:
     rows = []
     for entry in METHODS:
-        home, ptbxl, mitdb = _runs_of(entry, folder)
-        aucs = home.metrics["all"]["auc"], ptbxl.metrics["all"]["auc"], mitdb.metrics["window"]["auc"]
-        against_normal = _number(home.metrics["normal"]["auc"].value)
+        runs = _runs_of(entry, folder)
+        aucs = (run.metrics[view]["auc"] for run, view in zip(runs, _VIEWS, strict=True))
+        against_normal = _number(runs[0].metrics["normal"]["auc"].value)
         rows.append([f"`{entry.label}`", *map(_estimate, aucs), against_normal, entry.claim])
     header = ["Method", "`cinc2017`", "`ptbxl`", "`mitdb`", "`cinc2017`, against normal", "Paper's claim"]
     return [header, *sorted(rows, key=lambda row: row[1], reverse=True)]
@@ -78,8 +88,7 @@ def _wavelets(folder: Path) -> Table:
             _spread([run.metrics[view][metric].value or 0.0 for run in seeds[name]])
             for view, metric in (("normal", "auc"), ("window", "auc"), ("window", "f1"))
         )
-        gain = paired_difference(seeds[name], seeds["none"], "normal").metrics["auc"]
-        shown = "" if name == "none" else "{:+.3f} ({:+.3f} to {:+.3f})".format(*gain)
+        shown = "" if name == "none" else _gain(seeds[name], seeds["none"], "normal")
         table.append([name, by_recording, shown, by_beat, f1, str(claim)])
     return table
 
@@ -103,6 +112,15 @@ def _paper_tests(folder: Path) -> Table:
             for metric in ("auc", "f1")
         ]
         table.append([title, *cells, claim])
+    return table
+
+
+def _augmentation(folder: Path) -> Table:
+    (plain,) = (entry for entry in METHODS if entry.label == "afibnet")
+    table = [["AUC of `afibnet` on", "`augment=none`", "`augment=standard`", "Difference"]]
+    for *runs, view in zip(_runs_of(plain, folder), _runs_of(AUGMENTED, folder), _VIEWS, strict=True):
+        aucs = (_number(run.metrics[view]["auc"].value) for run in runs)
+        table.append([f"`{runs[0].data}`", *aucs, _gain(runs[1:], runs[:1], view)])
     return table
 
 
@@ -147,6 +165,10 @@ def _full_rows(folder: Path) -> Iterable[list[object]]:
         for view, counted in views.items():
             numbers = [value and round(value, 4) for name in _METRICS for value in run.metrics[view][name]]
             yield [run.model, run.data, counted, *numbers, run.parameters, bool(run.warnings)]
+
+
+def _gain(first: Sequence[Run], second: Sequence[Run], view: str) -> str:
+    return "{:+.3f} ({:+.3f} to {:+.3f})".format(*paired_difference(first, second, view).metrics["auc"])
 
 
 def _spread(values: Sequence[float]) -> str:

@@ -34,7 +34,7 @@ _AGAINST_AF, _TOWARDS_NOISE = 0.4, 1.0  # log odds, for a strip of 15 s and for 
 _STRIP_S = 60.0
 _MISLED_S = 30.0
 _LEADS_OF_STRIP, _LEADS_OF_HOLTER = 8, 3
-_BEAT_TYPE_LOGITS = np.array([0.0, 0.0], np.float32)
+_BEAT_TYPE_LOGITS = np.array([-1.2, 0.0], np.float32)  # the log odds from which a beat is S, and V
 # In log odds times seconds: the cost of a change of rhythm, and the evidence that a recording's strongest
 # episode needs for each factor of e in its length past a minute, as more time gives more chances to err.
 _COSTS, _COSTS_WITHOUT_SIGNAL = (12.0, 8.0), (20.0, 25.0)

@@ -59,7 +59,8 @@ def find_tachycardia(
     if np.count_nonzero(is_ventricular) < 9:
         return np.zeros((0, 2))
     in_run = is_ventricular[1:] & (np.diff(beats_s) < 60 / _TACHYCARDIA_BPM)
-    runs = where(np.convolve(in_run, np.ones(7), "same") >= 4, beats_s)
+    # More than two in three, which is what couplets reach.
+    runs = where(np.convolve(in_run, np.ones(9), "same") >= 7, beats_s)
     return runs[np.diff(runs)[:, 0] >= min(_SUSTAINED_S, _MOST_OF_STRIP * duration_s)].round(3)
 
 

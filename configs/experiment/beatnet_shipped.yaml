@@ -15,5 +15,5 @@ split:
   test_records: set_aside.yaml
   val: 0.15
 trainer:
-  max_epochs: 6
-  check_val_every_n_epoch: 6  # the last weights are kept: the loss on so few people is too noisy to choose by
+  max_epochs: 10
+  check_val_every_n_epoch: 10  # the last weights are kept: the loss on so few people is too noisy to choose by

@@ -31,6 +31,21 @@ def test_read_as_af(detect, faulty_files, command, expected):
 
 
 @pytest.mark.parametrize(
+    ("name", "reasons"),
+    [
+        ("sinus_arrhythmia.csv", []),
+        ("sinus_145bpm_jitter.csv", ["fast"]),
+        ("sinus_100bpm_slow_beats.csv", None),
+        ("regular_190bpm.csv", ["fast"]),
+    ],
+)
+def test_uneven_or_fast_sinus_rhythm_is_not_af(detect, faulty_files, name, reasons):
+    (line,) = detect(faulty_files / name, "--json").lines
+    assert line["verdict"] in ("normal", "other") and line["episodes"] == []
+    assert reasons in (None, line["other_reasons"])
+
+
+@pytest.mark.parametrize(
     ("command", "cause"),
     [
         ("beat_samples.txt --intervals", "--rate"),

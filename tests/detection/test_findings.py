@@ -113,6 +113,7 @@ def concluded(bpm=70, types="N", other=0.1, af=0.01, least_evidence=0.0, seconds
         ({"af": [0.01] * 60 + [0.99] * 20 + [0.01] * 99}, ("short AF",)),
         ({"other": 0.9}, ("unknown",)),
         ({"bpm": 160, "types": "V"}, ("ventricular", "fast", "frequent extra beats")),
+        ({"bpm": 160, "types": "NVV"}, ("fast", "frequent extra beats")),
         ({"bpm": 160, "types": "N" * 200 + "V" * 20}, ("fast",)),
     ],
 )

@@ -89,11 +89,10 @@ def test_onset_and_end_of_a_simulated_episode():
 
 
 def test_chunk_borders_change_nothing(real_data, monkeypatch):
-    recording = afdl.read(real_data / "mitdb/202")
-    whole = afdl.detect(recording)
+    whole = afdl.detect(afdl.read(real_data / "mitdb/202"))
     monkeypatch.setattr(cascade, "BLOCK_TILES", 50)
     monkeypatch.setattr(beatwise, "CHUNK_BEATS", 40)
-    pieces = afdl.detect(real_data / "mitdb/202", lead=recording.lead)
+    pieces = afdl.detect(real_data / "mitdb/202")
     assert whole.episodes and pieces.episodes == whole.episodes
     np.testing.assert_allclose(pieces.track.probability, whole.track.probability, atol=1e-3)
 

@@ -19,7 +19,8 @@ _NEITHER_AF_NOR_NOT = ("AFL", "NOISE", "VF", "VFL")
 _LONGEST_WHOLE_S = 120.0
 _LONGEST_PIECE_S = 1900.0
 _SIGNAL_PER_DATABASE_S = 60 * 3600.0  # bounds memory, however large the database
-_MISLABELLED = ("ltafdb/64",)  # 18 h that are labelled normal look like AF, so only its AF is believed
+# The intervals of 18 h of one, and of the whole of the other, look like AF. So only their AF is believed.
+_MISLABELLED = ("ltafdb/64", "ltdb/14149")
 
 Locate = Callable[[Samples], Positions]
 
