@@ -1,4 +1,4 @@
-"""Without torch. Here its import is blocked; scripts/check_light.sh runs these where it is really missing."""
+"""Without torch. Here its import is blocked; .ci/check_light.sh runs these where it is really missing."""
 
 import subprocess
 import sys

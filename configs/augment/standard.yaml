@@ -1,4 +1,4 @@
-# For training batches alone, of any model that takes a signal. See docs/augmentation.md.
+# For training batches alone, of any model that takes a signal. See docs/training.md.
 name: standard
 stretch: 0.2  # every example plays up to 1.2 times as fast or as slowly
 lead_mix: 0.5  # the share of examples seen from an angle between two leads, where a record has several

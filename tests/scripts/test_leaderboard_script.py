@@ -6,9 +6,10 @@ from hydra import compose, initialize_config_dir
 from afdl.evaluation.runs import read_run
 from afdl.shipped import CONFIGS
 from afdl.training.launch.arguments import complete
-from scripts import leaderboard, leaderboard_page
-from scripts.leaderboard_entries import LEAK, METHODS, PAPER_TESTS, VARIANTS, Entry
-from scripts.leaderboard_page import fill_in, write_page
+from scripts.leaderboard import __main__ as leaderboard
+from scripts.leaderboard import page as leaderboard_page
+from scripts.leaderboard.entries import LEAK, METHODS, PAPER_TESTS, VARIANTS, Entry
+from scripts.leaderboard.page import fill_in, write_page
 
 
 def test_every_model_is_on_the_board_with_overrides_that_compose():

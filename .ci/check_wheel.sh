@@ -2,7 +2,7 @@
 # Install afdl from a wheel and from a git URL, outside the checkout, and use it from there.
 # The new environment borrows .venv's libraries, to save installing torch again.
 set -euo pipefail
-source "$(dirname "$0")/environment.sh" dev
+source "$(dirname "$0")/../scripts/environment.sh" dev
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 cd "$work"

@@ -11,11 +11,11 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from afdl.cli.main import main as afdl
-from scripts.leaderboard_entries import LEAK, METHODS, OTHER_DATA, PAPER_TESTS, VARIANTS, WAVELET_SWEEP, Entry
-from scripts.leaderboard_page import write_page
+from scripts.leaderboard.entries import LEAK, METHODS, OTHER_DATA, PAPER_TESTS, VARIANTS, WAVELET_SWEEP, Entry
+from scripts.leaderboard.page import write_page
 
 STAGES = ("models", "other_data", "wavelets", "paper", "leak", "grid", "page")
-DOCS = Path(__file__).parents[1] / "docs"
+DOCS = Path(__file__).parents[2] / "docs"
 
 
 def train(entries: Sequence[Entry], folder: Path) -> list[str]:

@@ -12,7 +12,7 @@ from afdl.atomic import write_text
 from afdl.csv_cells import csv_text
 from afdl.evaluation.paired import paired_difference
 from afdl.evaluation.runs import Estimate, Run, find_runs, read_run
-from scripts.leaderboard_entries import (
+from scripts.leaderboard.entries import (
     AUGMENTED,
     LEAK,
     METHODS,

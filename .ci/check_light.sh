@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Check the environment of scripts/detect.sh: its size, that it has no torch, and that everything about detection works in it.
 set -euo pipefail
-source "$(dirname "$0")/environment.sh" light
+source "$(dirname "$0")/../scripts/environment.sh" light
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 cd "$work"
