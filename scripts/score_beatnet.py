@@ -11,6 +11,7 @@ import yaml
 
 import afdl
 from afdl.data.sources.catalog import RecordRef, list_records
+from afdl.detection.pauses import PAUSE_S
 from afdl.detection.spans import contains, covered, merged
 from afdl.detection.track import Detector
 from afdl.evaluation.challenge import challenge_score
@@ -116,16 +117,23 @@ def fibrillation(cases: Sequence[Case]) -> str:
 
 def findings(cases: Sequence[Case]) -> str:
     warned = [ref.source for ref, result in cases if result.ventricular]
-    pauses = [
-        np.diff(np.searchsorted(ref.beats / ref.rate_hz, [start_s + 0.3, end_s - 0.3]))[0] == 0
-        for ref, result in cases
-        if ref.beats is not None
-        for start_s, end_s in result.pauses
-    ]
-    return (
-        f"ventricular warnings in {len(warned)} ({', '.join(warned) or 'none'}); "
-        f"{len(pauses)} pauses, of which {len(pauses) - sum(pauses)} hold a marked beat"
-    )
+    return f"ventricular warnings in {len(warned)} ({', '.join(warned) or 'none'})"
+
+
+def pauses(cases: Sequence[Case]) -> str:
+    """Against the intervals between marked beats. Ventricular flutter has no marked beats, and is no pause."""
+    marked = found = invented = 0
+    for ref, result in cases:
+        assert ref.beats is not None
+        beats_s = ref.beats / ref.rate_hz
+        flutter = merged([rhythm[:2] for rhythm in ref.rhythms if rhythm.label == "VFL"])
+        middles_s = ((beats_s[1:] + beats_s[:-1]) / 2)[np.diff(beats_s) >= PAUSE_S]
+        middles_s = middles_s[~contains(flutter, middles_s)]
+        marked += len(middles_s)
+        found += contains(merged(result.pauses), middles_s).sum()
+        inner = np.array(result.pauses).reshape(-1, 2) + np.array([2, -2]) * MATCH_S
+        invented += np.count_nonzero(np.diff(np.searchsorted(beats_s, inner)))
+    return f"{found} of {marked} found; {invented} invented"
 
 
 def main() -> None:
@@ -149,6 +157,7 @@ def main() -> None:
         row("AF, told `af`", "aftdb", view, told, "with_af")
         row("10 s strips", "ptbxl chapman", view, by_strip)
         row("beat types", "mitdb qtdb", view, beat_types)
+        row("pauses", "mitdb qtdb", view, pauses)
         row("findings", "mitdb afpdb qtdb aftdb ptbxl", view, findings)
     row("hand-held strips", "cinc2017", ONE_LEAD, challenge)
     row("findings", "cinc2017", ONE_LEAD, findings)
