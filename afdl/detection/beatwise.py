@@ -37,7 +37,7 @@ _LEADS_OF_STRIP, _LEADS_OF_HOLTER = 8, 3
 _BEAT_TYPE_LOGITS = np.array([-1.2, 0.0], np.float32)  # the log odds from which a beat is S, and V
 # In log odds times seconds: the cost of a change of rhythm, and the evidence that a recording's strongest
 # episode needs for each factor of e in its length past a minute, as more time gives more chances to err.
-_COSTS, _COSTS_WITHOUT_SIGNAL = (12.0, 8.0), (20.0, 25.0)
+_COSTS, _COSTS_WITHOUT_SIGNAL = (12.0, 8.0), (30.0, 25.0)
 
 
 class Judged(NamedTuple):
