@@ -140,7 +140,7 @@ def _check(targets: list[Path], sources: list[str], settings: Settings) -> None:
         if places[place] > 1:
             raise AfdlError(f"{target}: is named for two outputs. Give each its own name.")
         try:
-            if target.exists() and not target.is_file():
+            if _exists(target) and not target.is_file():
                 raise AfdlError(f"{target}: is a folder or a device. Name a file to write.")
             if target.exists() and (place in read or _holds_data(target, settings)):
                 raise AfdlError(
@@ -148,12 +148,21 @@ def _check(targets: list[Path], sources: list[str], settings: Settings) -> None:
                 )
             if target.parent not in folders:
                 folders.add(target.parent)
-                nearest = next(folder for folder in target.absolute().parents if folder.exists())
+                nearest = next(folder for folder in target.absolute().parents if _exists(folder))
                 tempfile.TemporaryFile(dir=nearest).close()
         except OSError as error:
             raise AfdlError(
                 f"{target}: cannot be written ({error.strerror}). Choose a place you can write to."
             ) from error
+
+
+def _exists(path: Path) -> bool:
+    """From Python 3.14 `Path.exists` hides why a path cannot be reached, such as a name that is too long."""
+    try:
+        path.stat()
+    except FileNotFoundError:
+        return False
+    return True
 
 
 def _holds_data(target: Path, settings: Settings) -> bool:
