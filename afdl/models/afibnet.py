@@ -75,7 +75,11 @@ class AFIBNet(ImageClassifier, name="afibnet"):
         if varied:
             samples = stretch(samples, log_uniform(samples, 1 / STRETCH, STRETCH))
             gain = gain * ripple(len(samples), frequency_hz)
-        filtered = torch.fft.irfft(torch.fft.rfft(samples) * gain, length)
+        if torch.compiler.is_exporting():  # older onnxruntimes, such as 1.20, have no one-sided inverse
+            both_sides = torch.cat([gain, gain[1 : (length + 1) // 2].flip(0)])
+            filtered = torch.fft.ifft(torch.fft.fft(samples) * both_sides).real
+        else:
+            filtered = torch.fft.irfft(torch.fft.rfft(samples) * gain, length)
         return _limited(filtered, self._limit) if self._limit else filtered
 
 
