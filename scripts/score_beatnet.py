@@ -121,7 +121,7 @@ def findings(cases: Sequence[Case]) -> str:
 
 
 def pauses(cases: Sequence[Case]) -> str:
-    """Against the intervals between marked beats. Ventricular flutter has no marked beats, and is no pause."""
+    """Against the intervals between marked beats. Ventricular flutter has none, and is no pause."""
     marked = found = invented = 0
     for ref, result in cases:
         assert ref.beats is not None
@@ -130,9 +130,9 @@ def pauses(cases: Sequence[Case]) -> str:
         middles_s = ((beats_s[1:] + beats_s[:-1]) / 2)[np.diff(beats_s) >= PAUSE_S]
         middles_s = middles_s[~contains(flutter, middles_s)]
         marked += len(middles_s)
-        found += contains(merged(result.pauses), middles_s).sum()
+        found += int(contains(merged(result.pauses), middles_s).sum())
         inner = np.array(result.pauses).reshape(-1, 2) + np.array([2, -2]) * MATCH_S
-        invented += np.count_nonzero(np.diff(np.searchsorted(beats_s, inner)))
+        invented += int(np.count_nonzero(np.diff(np.searchsorted(beats_s, inner))))
     return f"{found} of {marked} found; {invented} invented"
 
 

@@ -23,6 +23,15 @@ def test_af_time_in_long_recordings(real_data, monkeypatch, database, names, flo
     assert pool(scores)["gross"]["duration_f1"] > floor
 
 
+@pytest.mark.parametrize("name", ["16272", "16795", "17453"])
+def test_a_healthy_persons_day_has_no_episode(real_data, monkeypatch, name):
+    monkeypatch.setenv("AFDL_DATA", str(real_data))
+    (reference,) = (record.load() for record in list_records("nsrdb").records if record.name == name)
+    result = afdl.detect(unlabelled(reference))
+    assert result.beats_s[-1] - result.beats_s[0] > 18 * 3600
+    assert result.verdict in ("normal", "other") and not result.episodes
+
+
 def test_verdicts_on_hand_held_strips(real_data):
     folder, rhythms = real_data / "cinc2017", {"N": "N", "A": "AFIB", "O": "OTHER", "~": "NOISE"}
     with (folder / "REFERENCE-v3.csv").open() as table:
