@@ -50,7 +50,10 @@ def test_every_exported_name_is_on_the_api_page(package):
 @pytest.mark.parametrize(("module", "name"), [each for each in PUBLIC if each[1] != "TrainedRun"])
 def test_a_public_name_has_an_example_that_runs(module, name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(registry, "_MODELS", dict(registry._MODELS))  # two examples register a model
+    # Two examples register a model. afdl's own register once, on import, so that must precede the copy.
+    for each in afdl.models.__all__:
+        getattr(afdl.models, each)
+    monkeypatch.setattr(registry, "_MODELS", dict(registry._MODELS))
     public = getattr(import_module(module), name)
     names = dict(vars(inspect.getmodule(public)))
     example = doctest.DocTestParser().get_doctest(public.__doc__, names, name, None, None)
